@@ -18,6 +18,7 @@ import links
 import live
 import memif
 import memory
+import replicas
 import scale
 import sets
 import streams
@@ -38,6 +39,7 @@ GROUPS: dict[str, Callable[[Setup], None]] = {
     "live": live.compare,
     "links": links.compare,
     "reload": changes.compare,
+    "replicas": replicas.compare,
     "library": library.compare,
 }
 

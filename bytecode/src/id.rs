@@ -84,4 +84,6 @@ impl VisitId {
     pub const NONE: VisitId = VisitId(0);
     /// The packet has just come from a port. This never travels on a link.
     pub const INGRESS: VisitId = VisitId(u32::MAX);
+    /// The frame is on its way to a copy of some state. Its carried values end in a ticket that says what for.
+    pub const COPY: VisitId = VisitId(u32::MAX - 1);
 }

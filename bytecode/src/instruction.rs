@@ -7,8 +7,8 @@
 
 use crate::operand::Reads;
 use crate::{
-    Field, KeyId, Logger, Map, Operand, Operator, Pattern, Pc, Register, Slice, Value, Variable, VisitId,
-    describe_range,
+    Field, KeyId, Logger, Map, Operand, Operator, Pattern, Pc, Register, ReplicaSet, Slice, Value, Variable,
+    VisitId, describe_range,
 };
 use std::fmt;
 use std::sync::Arc;
@@ -104,6 +104,10 @@ instructions! {
     /// Says which bytes one of the program's own fields has. That holds for the whole program.
     Declare { field: Field, slice: Slice } Anywhere "declare" ("{field} = {slice}")
     requires (Field::OWN.contains(field) && (1..=Slice::LONGEST).contains(&slice.length)) else "no such slice";
+
+    /// Says that this switch has a copy of some variables, or would have if it were up. That holds for the whole program.
+    Replicate { set: Arc<ReplicaSet> } Outside "copies" ("{set}")
+    requires (set.entry.is_some() != set.shard.is_some() && set.tables.len() <= u16::MAX.into()) else "no such copies";
 
     /// Goes to the last of the `cases` that starts at or below `value`. The first starts at `null`.
     Branch { value: Register as reads, cases: Box<[(Value, Pc)]> }

@@ -25,6 +25,7 @@ mod operator;
 mod pattern;
 mod program;
 mod raw;
+mod replicas;
 mod slice;
 mod stream;
 mod value;
@@ -44,6 +45,7 @@ pub use operator::{Notation, Operator};
 pub use pattern::{Pattern, PatternError};
 pub use program::{Directory, Hop, SwitchProgram, Table, Visit};
 pub use raw::Raw;
+pub use replicas::ReplicaSet;
 pub use slice::{Base, Slice};
 #[doc(hidden)]
 pub use stream::automaton as stream_automaton;

@@ -1,8 +1,8 @@
 //! All that one switch is given.
 
 use crate::{
-    Field, FieldSet, GroupId, Instruction, LinkId, Pc, PortId, Register, Slice, SwitchId, TableId, Variable,
-    VisitId,
+    Field, FieldSet, GroupId, Instruction, LinkId, Pc, PortId, Register, ReplicaSet, Slice, SwitchId,
+    TableId, Variable, VisitId,
 };
 use std::fmt;
 use std::sync::Arc;
@@ -105,6 +105,14 @@ impl SwitchProgram {
             _ => None,
         });
         declared.collect::<std::collections::BTreeMap<_, _>>().into_iter().collect()
+    }
+
+    /// The sets of copies that the code declares.
+    pub fn replica_sets(&self) -> impl Iterator<Item = &Arc<ReplicaSet>> {
+        self.code.iter().filter_map(|instruction| match instruction {
+            Instruction::Replicate { set } => Some(set),
+            _ => None,
+        })
     }
 
     /// The fields that the code reads.

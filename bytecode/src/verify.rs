@@ -87,7 +87,20 @@ impl SwitchProgram {
         let mut entries = self.entries.iter().map(|(_, pc)| pc).chain(&self.ingress);
         require(entries.all(|pc| section.get(pc.index()) == Some(&None)), "an entry is out of range")?;
         require(self.keys.iter().all(|table| table.index() < self.tables.len()), "a key has no table")?;
-        self.tables.iter().try_for_each(|table| {
+        for set in self.replica_sets() {
+            let is_apart = |(rank, at): (usize, _)| set.rank_of(at) == Some(rank) && at.index() < switches;
+            require(
+                set.switches.iter().copied().enumerate().all(is_apart),
+                "copies share a switch, or have none",
+            )?;
+            let is_own = set.shard.is_none_or(|shard| shard == self.switch);
+            require(
+                !is_own || set.tables.iter().all(|table| self.tables.contains(table)),
+                "a copy has no table",
+            )?;
+        }
+        let copies = self.replica_sets().flat_map(|set| &set.tables);
+        self.tables.iter().chain(copies).try_for_each(|table| {
             let key = &table.variable.key;
             require(key.len() <= Variable::MAX_PARTS, "a key has too many parts")?;
             require(!key.iter().any(|part| matches!(part, Type::Vector(_))), "a key holds a vector")?;

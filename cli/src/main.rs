@@ -7,6 +7,7 @@
 #![forbid(unsafe_code)]
 
 mod commands;
+mod copies;
 mod options;
 mod output;
 mod progress;

@@ -2,6 +2,7 @@
 
 use crate::output;
 use ipnet::IpNet;
+use snapnet_bytecode::ReplicaSet;
 use snapnet_compiler::{Options, placement};
 use snapnet_nettopo::{PortId, Topology, limits, parse_prefix};
 use snapnet_network::load::{self, Loaded, NetworkRequest, PolicyRequest, Request};
@@ -16,12 +17,15 @@ pub struct PolicyArgs {
     /// Override a constant of the policy
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     pub set: Vec<(String, String)>,
+    /// Keep N copies, on different switches, of every variable that names no number
+    #[arg(long, value_name = "N", value_parser = copies)]
+    pub replicas: Option<usize>,
 }
 
 impl PolicyArgs {
     pub fn request(&self) -> PolicyRequest {
         let mut request = PolicyRequest::new(self.policy.clone());
-        request.overrides = self.set.clone();
+        (request.overrides, request.replicas) = (self.set.clone(), self.replicas);
         request
     }
 }
@@ -146,7 +150,7 @@ impl PlanArgs {
         let SolverArgs { time_limit, allow_overload, no_shard, ref drain, ref fail } = self.solver;
         self.traffic.on(self.topology.request()) != NetworkRequest::default()
             || !(self.policy.set.is_empty() && drain.is_empty() && fail.is_empty())
-            || (time_limit.is_some() || allow_overload || no_shard)
+            || (time_limit.is_some() || self.policy.replicas.is_some() || allow_overload || no_shard)
     }
 
     /// The policy and the topology without their folders, which a page that is passed on should not tell.
@@ -172,6 +176,11 @@ impl PlanArgs {
         loaded.warnings.iter().for_each(output::warn);
         Ok(loaded)
     }
+}
+
+pub fn copies(text: &str) -> Result<usize, String> {
+    let copies = text.parse().ok().filter(|copies| (1..=ReplicaSet::MAX_COPIES).contains(copies));
+    copies.ok_or_else(|| format!("write a number from 1 to {}", ReplicaSet::MAX_COPIES))
 }
 
 fn size(text: &str) -> Result<usize, String> {

@@ -3,12 +3,13 @@
 use crate::codegen::{self, Generated, Inputs, Planned};
 use crate::mapping::{MAX_PAIRS, MAX_PREDICATES, Mapping, Pair, Predicates};
 use crate::placement::{self, Flow, Group, Problem, Solution};
+use crate::replicas::{self, Placed, Standing};
 use crate::shards::Shards;
 use crate::stages::Stages;
 use crate::syntax::{self, Diagnostic, Source};
 use crate::{Analysis, xfdd};
 use rustc_hash::FxHashMap;
-use snapnet_bytecode::{GroupId, PortId, SwitchId, SwitchProgram, VariableId};
+use snapnet_bytecode::{GroupId, PortId, ReplicaSet, SwitchId, SwitchProgram, VariableId};
 use snapnet_nettopo::{Demand, Topology};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -74,11 +75,16 @@ pub struct Compiled {
     pub groups: Vec<Vec<String>>,
     /// Where the groups are, and how traffic is routed.
     pub solution: Solution,
+    /// The copies of the variables that have several. `solution` places the first of each.
+    pub replicas: Vec<Arc<ReplicaSet>>,
     /// The program of each switch.
     pub switches: Vec<Arc<SwitchProgram>>,
     /// The time that each phase took.
     pub seconds: Vec<(&'static str, f64)>,
-    posed: (Vec<Group>, Vec<Flow>),
+    /// The optimiser's groups and flows, and where it put the groups.
+    posed: (Vec<Group>, Vec<Flow>, Vec<Option<SwitchId>>),
+    /// For each group that is not sharded, the position of its copies in `replicas`.
+    copies: Vec<Option<usize>>,
     mapping: Mapping,
     /// For each demand, its packets.
     pairs: Vec<Pair>,
@@ -107,10 +113,21 @@ pub struct Route<'a> {
 
 /// Places a program's state, routes the demands through it, and generates the code of every switch.
 pub fn compile(
+    analysis: Analysis,
+    topology: Topology,
+    demands: Vec<Demand>,
+    options: &Options,
+) -> Result<Compiled, Error> {
+    compile_from(analysis, topology, demands, options, &Standing::default())
+}
+
+/// Like [`compile`], for a network that has copies of the state already.
+pub fn compile_from(
     mut analysis: Analysis,
     topology: Topology,
     demands: Vec<Demand>,
     options: &Options,
+    standing: &Standing,
 ) -> Result<Compiled, Error> {
     if !analysis.program.ports.iter().eq(topology.ports().iter().map(|port| &port.id)) {
         return Err(Error::OtherPorts);
@@ -142,7 +159,8 @@ pub fn compile(
     };
     lap("mapping");
 
-    let solution = placement::solve(&problem, &options.placement)?;
+    let Placed { solution, problem, placement, bundles } =
+        replicas::place(problem, (program, &stages), &options.placement, standing)?;
     lap("placement");
 
     let inputs = Inputs {
@@ -152,18 +170,23 @@ pub fn compile(
         rates: &rates,
         topology: &topology,
         solution: &solution,
+        bundles: &bundles,
     };
     forest.allow_for_switches(topology.switches().len());
-    let Generated { programs: switches, sections } =
+    let Generated { programs: switches, sections, replicas } =
         codegen::generate(&mut forest, &inputs).filter(|_| !forest.is_exhausted()).ok_or_else(too_large)?;
     lap("code");
 
     drop(forest);
     let (posed, groups) = (
-        (problem.groups, problem.flows),
+        (problem.groups, problem.flows, placement),
         stages.groups.iter().map(|group| analysis.names(group.iter().copied())).collect(),
     );
+    let mut copies = vec![None; stages.groups.len()];
+    bundles.iter().enumerate().for_each(|(at, bundle)| copies[bundle.groups.clone()].fill(Some(at)));
     Ok(Compiled {
+        replicas,
+        copies,
         analysis,
         topology,
         demands,
@@ -285,7 +308,40 @@ impl Compiled {
         Shards::find(&mut forest, &self.topology, &keys, need)
     }
 
-    /// What the optimiser was given, which [`placement::check`] can hold the solution against.
+    /// The copies of a group, if it has several and is not sharded.
+    pub fn copies(&self, group: GroupId) -> Option<&ReplicaSet> {
+        Some(&self.replicas[(*self.copies.get(group.index())?)?])
+    }
+
+    /// The switches that a packet must pass, in order, if it enters at `ingress` and needs these groups.
+    fn waypoints(&self, ingress: SwitchId, groups: &[GroupId]) -> Vec<SwitchId> {
+        let shards = self.replicas.iter().filter(|set| set.shard == Some(ingress));
+        let mut waypoints = Vec::from_iter(shards.flat_map(|set| set.switches.iter().copied()));
+        let set = |group: &GroupId| self.copies[group.index()];
+        for together in groups.chunk_by(|a, b| set(a).is_some() && set(a) == set(b)) {
+            match self.copies(together[0]) {
+                Some(set) => waypoints.extend(&set.switches),
+                None => waypoints.extend(self.solution.placement[together[0].index()]),
+            }
+        }
+        waypoints
+    }
+
+    /// Holds the solution against the problem with [`placement::check`], and checks that copies are apart.
+    pub fn check(&self) -> Result<(), placement::Violation> {
+        if let Some(set) =
+            self.replicas.iter().find(|set| BTreeSet::from_iter(&set.switches).len() < set.switches.len())
+        {
+            return Err(placement::Violation(format!("two copies share a switch: {set}")));
+        }
+        placement::check(
+            &self.problem(),
+            &Solution { placement: self.posed.2.clone(), ..self.solution.clone() },
+        )
+    }
+
+    /// What the optimiser was given, which [`placement::check`] can hold the solution against. With replicas it has
+    /// a group for each copy, which `solution` lacks, so use [`Compiled::check`].
     pub fn problem(&self) -> Problem<'_> {
         Problem { topology: &self.topology, groups: self.posed.0.clone(), flows: self.posed.1.clone() }
     }
@@ -314,11 +370,10 @@ impl Compiled {
     /// The paths of every demand that can be served.
     pub fn routes(&self) -> impl Iterator<Item = Route<'_>> {
         self.needs().flat_map(move |(demand, groups)| {
-            let waypoints: Vec<SwitchId> =
-                groups.iter().filter_map(|group| self.solution.placement[group.index()]).collect();
             let ends = self.topology.port(demand.from).zip(self.topology.port(demand.to));
-            let paths =
-                ends.map(|(from, to)| self.solution.routing.paths(from.switch, &waypoints, to.switch));
+            let paths = ends.map(|(from, to)| {
+                self.solution.routing.paths(from.switch, &self.waypoints(from.switch, groups), to.switch)
+            });
             paths.into_iter().flatten().map(move |path| Route {
                 inport: demand.from,
                 outport: demand.to,

@@ -131,7 +131,14 @@ impl Compiled {
         let groups = self.analysis.dependencies.groups.iter();
         let groups: Vec<Vec<Keyed<'_>>> =
             groups.map(|group| group.iter().map(|variable| keyed(variable.index())).collect()).collect();
-        let choice = choose(&groups);
+        let best = choose(&groups);
+        // One stream of writes cannot serve both divided tables and shared ones.
+        let choice =
+            if self.replicas.is_empty() || groups.iter().all(|group| suits(group, best)) { best } else { 0 };
+        let why = |group: &[Keyed<'_>]| match choice != best && suits(group, best) {
+            true => "other state is shared, and with replicas all is or none".into(),
+            false => why_shared(group),
+        };
         let describe = |group: &Vec<Keyed<'_>>| {
             let is_divided = choice != 0 && suits(group, choice);
             let variable = |keyed: &Keyed<'_>| {
@@ -142,7 +149,7 @@ impl Compiled {
             };
             DividedGroup {
                 variables: group.iter().map(variable).collect(),
-                shared_because: (!is_divided).then(|| why_shared(group)),
+                shared_because: (!is_divided).then(|| why(group)),
             }
         };
         Division { fields: fields_of(choice), groups: groups.iter().map(describe).collect() }

@@ -3,7 +3,7 @@
 use crate::source::{Sources, Span};
 use ipnet::IpNet;
 use snapnet_bytecode::{
-    Field, Logger, Map, Operator, Pattern, PortId, SwitchId, Value, Variable, VariableId,
+    Field, Logger, Map, Operator, Pattern, PortId, ReplicaSet, SwitchId, Value, Variable, VariableId,
 };
 use std::sync::Arc;
 
@@ -18,6 +18,24 @@ pub struct Program {
     pub ports: Vec<PortId>,
     /// The texts that spans point into.
     pub sources: Sources,
+}
+
+impl Program {
+    /// How many copies a variable asks for. It gets more if it is tied to one that asks for more.
+    pub fn replicas(&self, variable: VariableId) -> usize {
+        let named = self.sources.replicas.get(variable.index()).copied().flatten();
+        named.or(self.sources.default_replicas).unwrap_or(1)
+    }
+
+    /// The number of copies for every variable that names none, if one was given.
+    pub fn default_replicas(&self) -> Option<usize> {
+        self.sources.default_replicas
+    }
+
+    /// Gives that number. It is brought into the range that `replicas` takes.
+    pub fn set_default_replicas(&mut self, copies: Option<usize>) {
+        self.sources.default_replicas = copies.map(|copies| copies.clamp(1, ReplicaSet::MAX_COPIES));
+    }
 }
 
 /// A state variable, with what only the compiler needs of it.

@@ -19,6 +19,7 @@ mod optimise;
 pub mod placement;
 pub mod plan;
 pub mod reference;
+mod replicas;
 mod shards;
 mod source;
 mod stages;
@@ -27,7 +28,8 @@ pub mod syntax;
 mod xfdd;
 
 pub use analysis::{Analysis, TiedGroup, analyse};
-pub use compile::{Compiled, Error, Options, Route, compile};
+pub use compile::{Compiled, Error, Options, Route, compile, compile_from};
 pub use division::{DividedGroup, Division};
+pub use replicas::{Copies, Standing};
 pub use shards::Shards;
 pub use xfdd::{Diagram, DiagramNode, Effect, Interpretation};

@@ -63,6 +63,9 @@ pub struct Sources {
     pub(crate) own_fields: Vec<OwnField>,
     /// Whether any of them turns reassembly on, which can give a later fragment ports.
     pub(crate) reassembles: bool,
+    /// For each variable the number after its `replicas`, and the number for those that have none.
+    pub(crate) replicas: Vec<Option<usize>>,
+    pub(crate) default_replicas: Option<usize>,
 }
 
 /// A field that a text declares with `field`.

@@ -181,6 +181,11 @@ impl Topology {
 
     /// The number of islands, taking every link as going both ways.
     pub fn components(&self) -> usize {
+        self.parts().iter().enumerate().filter(|(at, part)| *at == part.index()).count()
+    }
+
+    /// For each switch, the one that stands for its island.
+    pub fn parts(&self) -> Vec<SwitchId> {
         fn root(parent: &mut [usize], mut at: usize) -> usize {
             while parent[at] != at {
                 parent[at] = parent[parent[at]];
@@ -193,6 +198,15 @@ impl Topology {
             let from = root(&mut parent, link.from.index());
             parent[from] = root(&mut parent, link.to.index());
         }
-        parent.iter().enumerate().filter(|&(at, &above)| at == above).count()
+        (0..parent.len()).map(|at| SwitchId(root(&mut parent, at) as u16)).collect()
+    }
+
+    /// This network without the links of one switch.
+    #[must_use]
+    pub fn without_links_of(&self, switch: SwitchId) -> Self {
+        let mut rest = self.clone();
+        rest.links.retain(|link| link.from != switch && link.to != switch);
+        rest.shaped.retain(|((from, to), _)| *from != switch && *to != switch);
+        rest
     }
 }

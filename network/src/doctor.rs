@@ -32,7 +32,7 @@ pub fn examine() -> Result<Vec<Check>, load::Error> {
     let sandbox = Folder::open().and_then(|folder| Sandbox::enter(&folder));
     let network =
         load::network(&NetworkRequest { topology: Some("linear:2".into()), ..NetworkRequest::default() })?;
-    let policy = PolicyRequest { name: "heavy-hitter".into(), overrides: Vec::new() };
+    let policy = PolicyRequest::new("heavy-hitter".into());
     let compiled = Arc::new(load::compile_on(&policy, &network, &Default::default())?.compiled);
     let mut checks =
         vec![Check::new("compiler", Ok("check, compile, replay and bench need nothing of the machine"))];

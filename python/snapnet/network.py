@@ -110,6 +110,14 @@ class Network:
     def link_up(self, a: str, b: str) -> dict[str, Any]:
         return self.ask("link", "--", "up", a, b)
 
+    def crash(self, switch: str) -> dict[str, Any]:
+        """Has a switch lose all that it holds, and returns once the network has recovered."""
+        return self.ask("crash", "--", switch)
+
+    def restart(self, switch: str) -> dict[str, Any]:
+        """Starts a crashed switch again, empty, and returns once it has rejoined."""
+        return self.ask("crash", "--undo", "--", switch)
+
     def reload(self, policy: Policy, *, constants: Constants | None = None, force: bool = False) -> dict[str, Any]:
         """Runs another policy and keeps the state. With `force`, entries that have no place in it are discarded."""
         return self.ask("reload", *command.policy_words(policy, constants, self._own_folder()), *["--force"] * force)

@@ -49,6 +49,10 @@ drop_reasons! {
     LinkRate = "link-rate": "The queue of the link's rate limit was full.",
     UnknownOffload = "unknown-offload": "A large offloaded frame holds neither TCP nor UDP segments, or is \
         in a tunnel of an unknown kind. Turn that offload off on its sender.",
+    Crash = "crash": "The packet reached a switch that had crashed, or was on its way to a copy of its state when a \
+        switch of those copies crashed.",
+    CopyBehind = "copy-behind": "A copy of the packet's state is too far behind, because its links lose or delay the \
+        writes.",
 }
 
 #[test]

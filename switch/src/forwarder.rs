@@ -7,7 +7,7 @@
 use crate::counters::Counters;
 use crate::drop_reason::DropReason;
 use crate::engine::{Departure, Engine, Lanes, Next, Packet, Switch, Verdicts};
-use snapnet_bytecode::{Header, LinkId, PortId, SwitchId};
+use snapnet_bytecode::{Header, LinkId, PortId, SwitchId, VisitId};
 
 /// Where the packets of a batch are, and what carries them on. A lane is a packet's position in the batch.
 pub(crate) trait Medium<'s> {
@@ -16,6 +16,11 @@ pub(crate) trait Medium<'s> {
 
     /// Whether a burst that leaves unchanged need only be counted.
     fn ignores_deliveries(&self) -> bool {
+        false
+    }
+
+    /// Whether all that leaves the engine is to [wait](Parcel::wait), because it has to pass other copies of its state first.
+    fn diverts(&self) -> bool {
         false
     }
 
@@ -49,6 +54,9 @@ pub(crate) trait Parcel<'s> {
 
     /// Keeps them until the switch that they have reached runs them.
     fn wait(&mut self);
+
+    /// Gives them another header from here on.
+    fn readdress(&mut self, header: &Header);
 
     /// Is told that a switch has dropped them.
     fn dropped(&mut self, _at: SwitchId, _reason: DropReason) {}
@@ -122,7 +130,7 @@ impl<'a, 's> Judged<'a, 's> {
                     self.send_together(&mut medium, burst.departures(), burst.count());
                 }
             }
-        } else if let Some(mut left) = verdicts.plain_ports(program.switch) {
+        } else if let Some(mut left) = verdicts.plain_ports(program.switch).filter(|_| !medium.diverts()) {
             left.retain(|(port, lanes)| !medium.deliver_plainly(*port, *lanes));
             if !left.is_empty() {
                 let is_left = |it: &Departure<'_>| left.iter().any(|(port, _)| *port == it.outport());
@@ -135,6 +143,44 @@ impl<'a, 's> Judged<'a, 's> {
             verdicts.departures().for_each(|departure| self.send_alone(&mut medium, departure));
         }
         medium.finish(verdicts);
+    }
+
+    /// Like [`Judged::send`], by way of some switches. The medium's links must be crossed at once.
+    #[inline(always)]
+    pub(crate) fn send_past(mut self, copies: &[SwitchId], mut medium: impl Medium<'s>) {
+        let verdicts = self.verdicts;
+        if medium.takes_bursts() && !self.switch.program().directory.splits {
+            verdicts
+                .ways()
+                .for_each(|burst| _ = self.escort(copies, &mut medium, burst.departures(), burst.count()));
+        } else {
+            verdicts
+                .departures()
+                .for_each(|departure| _ = self.escort(copies, &mut medium, [departure].into_iter(), 1));
+        }
+        medium.finish(verdicts);
+    }
+
+    #[inline(always)]
+    fn escort(
+        &mut self,
+        copies: &[SwitchId],
+        medium: &mut impl Medium<'s>,
+        departures: impl Iterator<Item = Departure<'a>> + Clone,
+        count: u32,
+    ) -> Option<()> {
+        let first = departures.clone().next()?;
+        let (header, mut at) = (first.header(&medium.arrived(first.lane).0), self.switch);
+        let leg = |target: &SwitchId| Header { visit: VisitId::COPY, target: *target, ..header };
+        let outer = leg(copies.first()?);
+        let mut parcel = medium.pack(&outer, first, departures);
+        for leg in copies.iter().map(leg) {
+            parcel.readdress(&leg);
+            at = travel(self.counters, at, &leg, count.into(), &mut parcel)?;
+        }
+        parcel.readdress(&header);
+        route(self.counters, at, &header, count.into(), parcel);
+        Some(())
     }
 
     /// Sends one departure on.
@@ -153,7 +199,11 @@ impl<'a, 's> Judged<'a, 's> {
         let Some(first) = departures.clone().next() else { return };
         let (arrived, each) = medium.arrived(first.lane);
         let header = first.header(&arrived);
-        let parcel = medium.pack(&header, first, departures);
+        let diverts = medium.diverts();
+        let mut parcel = medium.pack(&header, first, departures);
+        if diverts {
+            return parcel.wait();
+        }
         route(self.counters, self.switch, &header, u64::from(count) * u64::from(each), parcel);
     }
 }
@@ -162,20 +212,37 @@ impl<'a, 's> Judged<'a, 's> {
 #[inline(always)]
 fn route<'s>(
     counters: &mut Counters,
-    mut switch: &'s Switch,
+    switch: &'s Switch,
     header: &Header,
     packets: u64,
     mut parcel: impl Parcel<'s>,
 ) {
+    if travel(counters, switch, header, packets, &mut parcel).is_some() {
+        parcel.wait();
+    }
+}
+
+/// Does the passing, and gives the switch that is to run the parcel if it gets there.
+#[inline(always)]
+fn travel<'s>(
+    counters: &mut Counters,
+    mut switch: &'s Switch,
+    header: &Header,
+    packets: u64,
+    parcel: &mut impl Parcel<'s>,
+) -> Option<&'s Switch> {
     // A way with more links than there are switches is a loop.
     let mut links_left = switch.program().routes.len();
     let reason = loop {
         match switch.forward(header) {
-            Next::Run => return parcel.wait(),
+            Next::Run => return Some(switch),
             Next::Drop(reason) => break reason,
             Next::Port(port) => match parcel.deliver(port) {
-                Passage::Done(()) => return counters.ports[port.index()].left += packets,
-                Passage::Queued => return,
+                Passage::Done(()) => {
+                    counters.ports[port.index()].left += packets;
+                    return None;
+                }
+                Passage::Queued => return None,
                 Passage::Failed(reason) => break reason,
             },
             Next::Link(link, to) => match parcel.cross(link, switch.program().switch, to) {
@@ -187,11 +254,12 @@ fn route<'s>(
                         break DropReason::Unreachable;
                     }
                 }
-                Passage::Queued => return,
+                Passage::Queued => return None,
                 Passage::Failed(reason) => break reason,
             },
         }
     };
     counters.drop(reason, packets);
     parcel.dropped(switch.program().switch, reason);
+    None
 }

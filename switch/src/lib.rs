@@ -23,12 +23,14 @@ mod forwarder;
 pub mod packet;
 pub mod port;
 mod prefetch;
+mod replica;
 mod table;
 pub mod worker;
 
 pub use cell::BATCH;
 pub use counters::{Counters, LinkCounters, PortCounters};
 pub use drop_reason::DropReason;
+pub use engine::copies;
 pub use engine::{Burst, Departure, Engine, Next, Packet, Switch, Verdicts, use_native_code};
 pub use prefetch::{prefetch_frame, prefetch_record};
 pub use table::{Entry, Mirror, Table, limit_state_memory, state_memory_ran_out};

@@ -3,6 +3,7 @@
 //! Each seed gives a policy, a network with forced placements, and packets whose keys collide.
 //! `SNAPNET_SEEDS=0..20000` runs other seeds than the usual few.
 
+mod crashes;
 mod crowds;
 mod laws;
 mod models;
@@ -15,7 +16,7 @@ mod traffic;
 use models::Observed;
 use snapnet_compiler::ir::Program;
 use snapnet_compiler::syntax::{self, Loader, Source};
-use snapnet_compiler::{Analysis, Compiled, Options, analyse, compile, placement};
+use snapnet_compiler::{Analysis, Compiled, Options, analyse, compile};
 use snapnet_nettopo::{Demand, Topology};
 
 /// The files that random policies name.
@@ -39,7 +40,7 @@ fn analysed(policy: &str, topology: &Topology) -> Analysis {
 fn compiled(policy: &str, topology: &Topology, demands: Vec<Demand>, options: &Options) -> Compiled {
     let compiled = compile(analysed(policy, topology), topology.clone(), demands, options);
     let compiled = compiled.unwrap_or_else(|error| panic!("{error}\n{policy}"));
-    placement::check(&compiled.problem(), &compiled.solution).unwrap();
+    compiled.check().unwrap();
     compiled
 }
 

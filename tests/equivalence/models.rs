@@ -11,7 +11,7 @@ use snapnet_switch::{Engine, Next, Packet};
 use std::collections::BTreeMap;
 
 /// What left for one packet, sorted. A copy that has no valid port is `None`.
-type Frames = Vec<Option<(PortId, Vec<u8>)>>;
+pub type Frames = Vec<Option<(PortId, Vec<u8>)>>;
 
 #[derive(PartialEq)]
 pub struct Observed {
@@ -26,7 +26,7 @@ fn observed(mut frames: Vec<Frames>, state: State, events: Vec<(usize, Logged)>)
     Observed { frames, state, events }
 }
 
-fn frames_of(program: &Program, sent: &Sent, packets: &[BTreeMap<Field, Value>]) -> Frames {
+pub fn frames_of(program: &Program, sent: &Sent, packets: &[BTreeMap<Field, Value>]) -> Frames {
     let frame = |packet: &BTreeMap<Field, Value>| {
         let port = program
             .ports

@@ -7,6 +7,7 @@ mod common;
 mod changes;
 mod commands;
 mod counters;
+mod crashes;
 mod frames;
 mod hosts;
 mod inject;

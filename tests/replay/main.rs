@@ -7,6 +7,7 @@ mod bench;
 mod beyond;
 mod cases;
 mod command;
+mod crashes;
 mod endings;
 mod example;
 mod fields;

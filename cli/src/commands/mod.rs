@@ -75,6 +75,8 @@ commands! {
     Demands(live::change::DemandsArgs) => live::change::demands,
     /// Move the state and the traffic off a switch of a live network
     Drain(live::change::DrainArgs) => live::change::drain,
+    /// Have a switch of a live network lose all that it holds, without warning
+    Crash(live::change::CrashArgs) => live::change::crash,
     /// Send captures into a live network
     Inject(inject::Args) => inject::run,
     /// Run a switch on interfaces that exist

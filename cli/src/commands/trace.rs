@@ -31,6 +31,9 @@ pub struct Args {
     /// Override a constant of the policy
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
+    /// Keep N copies, on different switches, of every variable that names no number
+    #[arg(long, value_name = "N", value_parser = crate::options::copies)]
+    replicas: Option<usize>,
     #[command(flatten)]
     topology: TopologyArgs,
     #[command(flatten)]
@@ -59,7 +62,7 @@ pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
 }
 
 fn live(args: Args) -> anyhow::Result<Trace> {
-    let policy = PolicyArgs { policy: String::new(), set: args.set };
+    let policy = PolicyArgs { policy: String::new(), set: args.set, replicas: args.replicas };
     if (PlanArgs { policy, topology: args.topology, traffic: args.traffic, solver: args.solver })
         .has_options()
     {
@@ -84,7 +87,7 @@ fn offline(policy: String, args: Args) -> anyhow::Result<Trace> {
     if args.catch || args.lab.is_given() {
         output::misuse("--catch and --name are for a live network, which has its policy already");
     }
-    let policy = PolicyArgs { policy, set: args.set };
+    let policy = PolicyArgs { policy, set: args.set, replicas: args.replicas };
     let plan = PlanArgs { policy, topology: args.topology, traffic: args.traffic, solver: args.solver };
     let compiled = plan.load()?.compiled;
     let own = compiled.analysis.program().sources.own_fields();
@@ -129,6 +132,11 @@ fn describe(trace: &Trace) -> String {
 
 fn access(access: &Access, verb: &str) -> String {
     let place = access.switch.as_ref().map_or(String::new(), |switch| format!(" on {switch}"));
+    let place = if access.copies.is_empty() {
+        place
+    } else {
+        format!("{place} (copied to {})", access.copies.join(", "))
+    };
     let was = access.was.as_ref().map_or(String::new(), |was| format!(", was {was}"));
     format!("{}{place} {verb} {}{was}", access.name, access.value)
 }

@@ -46,6 +46,7 @@ impl Generator<'_> {
 }
 
 /// What happens to the packets that come in one way.
+#[derive(Clone)]
 pub(super) struct Entry<'a> {
     /// The groups that they pass here. They have passed all earlier ones that they need.
     pub(super) groups: Range<usize>,

@@ -3,6 +3,7 @@
 use crate::Analysis;
 use crate::mapping::{Mapping, Pair};
 use crate::placement::Solution;
+use crate::replicas::Bundle;
 use crate::stages::Stages;
 use rustc_hash::FxHashMap;
 use snapnet_nettopo::Topology;
@@ -15,4 +16,5 @@ pub(crate) struct Inputs<'a> {
     pub(crate) rates: &'a FxHashMap<Pair, f64>,
     pub(crate) topology: &'a Topology,
     pub(crate) solution: &'a Solution,
+    pub(crate) bundles: &'a [Bundle],
 }

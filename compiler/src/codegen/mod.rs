@@ -12,7 +12,7 @@ mod plan;
 mod section;
 mod steering;
 
-use crate::placement::Solution;
+use crate::replicas::Bundle;
 use crate::stages::Stages;
 use crate::xfdd::{Chain, Forest, NodeId, Outliner, Term, TermId};
 use assembler::{Assembler, Registers};
@@ -23,8 +23,8 @@ use plan::Planner;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use section::Step;
 use snapnet_bytecode::{
-    Directory, GroupId, Hop, Instruction, PortId, Register, SwitchId, SwitchProgram, Table, Value,
-    VariableId, VisitId,
+    Directory, GroupId, Hop, Instruction, PortId, Register, ReplicaSet, SwitchId, SwitchProgram, Table,
+    Value, VariableId, VisitId,
 };
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;
@@ -36,6 +36,8 @@ pub(crate) struct Generated {
     pub(crate) programs: Vec<Arc<SwitchProgram>>,
     /// Each atomic section, with its switch.
     pub(crate) sections: Vec<(SwitchId, Planned)>,
+    /// For each bundle, its copies.
+    pub(crate) replicas: Vec<Arc<ReplicaSet>>,
 }
 
 /// `None` if the code would need more registers than there are.
@@ -44,7 +46,7 @@ pub(crate) fn generate(forest: &mut Forest, inputs: &Inputs<'_>) -> Option<Gener
     let (chain, ports) = (&analysis.chain, &analysis.program.ports[..]);
     let mut local_ports = vec![Vec::new(); topology.switches().len()];
     topology.ports().iter().for_each(|port| local_ports[port.switch.index()].push(port.id));
-    let segments = segments(inputs.solution);
+    let segments = segments(inputs);
     let mut steering = Steering::new(inputs.mapping, inputs.rates, &segments);
     let entries = entries(forest, inputs, &mut steering, &segments, &local_ports);
 
@@ -77,6 +79,8 @@ pub(crate) fn generate(forest: &mut Forest, inputs: &Inputs<'_>) -> Option<Gener
         splits: generator.choices.values().any(|choices| choices.len() > 1),
     };
     let unfinished = Arc::new(directory.clone());
+    let replicas =
+        Vec::from_iter((0..).zip(inputs.bundles).map(|(number, it)| replica_set(forest, inputs, number, it)));
     let mut programs = Vec::new();
     for (switch, entries) in (0..).map(SwitchId).zip(&entries) {
         let groups = entries.iter().flat_map(|(_, entry)| &stages.groups[entry.groups.clone()]);
@@ -105,7 +109,9 @@ pub(crate) fn generate(forest: &mut Forest, inputs: &Inputs<'_>) -> Option<Gener
             .write(&mut planner);
             sections.extend(planned.into_iter().map(|planned| (switch, planned)));
         }
-        let (code, keys, registers) = assembler.finish();
+        let (mut code, keys, registers) = assembler.finish();
+        let own = replicas.iter().filter(|set| set.shard == Some(switch) || set.switches.contains(&switch));
+        code.extend(own.flat_map(|set| [Instruction::Replicate { set: set.clone() }, Instruction::Halt]));
         let (routes, tables) = (
             routes(inputs, switch),
             tables.iter().map(|variable| table(forest, inputs, *variable)).collect(),
@@ -129,16 +135,34 @@ pub(crate) fn generate(forest: &mut Forest, inputs: &Inputs<'_>) -> Option<Gener
     directory.plan = (FxBuildHasher.hash_one((parts, &directory.ports, &directory.visits)) >> 16) as u32;
     let directory = Arc::new(directory);
     let finish = |program| Arc::new(SwitchProgram { directory: directory.clone(), ..program });
-    Some(Generated { programs: programs.into_iter().map(finish).collect(), sections })
+    Some(Generated { programs: programs.into_iter().map(finish).collect(), sections, replicas })
 }
 
-fn segments(solution: &Solution) -> Vec<Segment> {
+fn replica_set(forest: &Forest, inputs: &Inputs<'_>, number: u32, bundle: &Bundle) -> Arc<ReplicaSet> {
+    let mut set = ReplicaSet::default();
+    (set.number, set.shard, set.wanted) = (number, bundle.shard, bundle.wanted);
+    set.entry = bundle.groups.clone().next().map(|first| GroupId(first as u16));
+    set.tables = bundle.variables.iter().map(|variable| table(forest, inputs, *variable)).collect();
+    set.switches.clone_from(&bundle.switches);
+    Arc::new(set)
+}
+
+/// Replicated groups are a segment of their own, since packets pass their copies before any later group.
+fn segments(inputs: &Inputs<'_>) -> Vec<Segment> {
     let mut segments: Vec<Segment> = Vec::new();
-    for (group, switch) in solution.placement.iter().enumerate() {
-        match (segments.last_mut(), switch) {
-            (_, None) => {}
-            (Some(last), Some(switch)) if last.switch == *switch => last.groups.end += 1,
-            (_, Some(switch)) => segments.push(Segment { switch: *switch, groups: group..group + 1 }),
+    let placed = inputs.solution.placement.iter().enumerate();
+    for (group, switch) in placed.filter_map(|(group, switch)| Some((group, (*switch)?))) {
+        let bundle = inputs.bundles.iter().find(|bundle| bundle.groups.contains(&group));
+        let joins = |last: &&mut Segment| match bundle {
+            Some(bundle) => bundle.groups.start < group,
+            None => last.switch == switch && last.standby.is_none(),
+        };
+        match segments.last_mut().filter(joins) {
+            Some(last) => last.groups.end += 1,
+            None => {
+                let standby = bundle.map(|bundle| bundle.switches[1..].to_vec());
+                segments.push(Segment { switch, groups: group..group + 1, standby });
+            }
         }
     }
     segments
@@ -156,7 +180,9 @@ fn entries<'a>(
         (inputs.stages, &inputs.mapping.forecasts, &inputs.analysis.program.ports[..]);
     let mut entries: Vec<Vec<_>> = local_ports.iter().map(|_| Vec::new()).collect();
     // Where all packets enter at the switch that has all the state, there is nothing to steer.
-    let is_whole = |segment: &Segment| local_ports[segment.switch.index()].len() == all_ports.len();
+    let is_whole = |segment: &Segment| {
+        local_ports[segment.switch.index()].len() == all_ports.len() && segment.standby.is_none()
+    };
     let steered = !segments.is_empty() && !matches!(segments, [only] if is_whole(only));
     let mut steer = |steering: &mut Steering<'_>,
                      forecast: NodeId,
@@ -180,7 +206,7 @@ fn entries<'a>(
             },
         ));
     }
-    for Segment { switch, groups } in segments.iter().filter(|_| steered) {
+    for Segment { switch, groups, standby } in segments.iter().filter(|_| steered) {
         let first = GroupId(groups.start as u16);
         let entry =
             match forecasts.iter().rfind(|(passed, _)| groups.start < *passed && *passed <= groups.end) {
@@ -194,7 +220,9 @@ fn entries<'a>(
                     Entry { groups: groups.clone(), ports: all_ports, steer: None, onward }
                 }
             };
-        entries[switch.index()].push((Some(first), entry));
+        for holder in standby.iter().flatten().chain([switch]) {
+            entries[holder.index()].push((Some(first), entry.clone()));
+        }
     }
     entries
 }

@@ -11,6 +11,8 @@ use std::ops::Range;
 pub(super) struct Segment {
     pub(super) switch: SwitchId,
     pub(super) groups: Range<usize>,
+    /// The switches of their further copies, if they are replicated. Those get the same code, to take over with.
+    pub(super) standby: Option<Vec<SwitchId>>,
 }
 
 /// The visits to choose from, each with the bound of the flows that take it.

@@ -12,7 +12,7 @@ const TOLERANCE: f64 = 1e-6;
 /// A rule that a solution breaks.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct Violation(String);
+pub struct Violation(pub(crate) String);
 
 macro_rules! require {
     ($holds:expr, $($message:tt)*) => {

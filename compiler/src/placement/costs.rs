@@ -94,7 +94,7 @@ impl Costs {
                         attempt(&together, &|_| to, placement);
                     }
                 }
-                for other in (group + 1..count).filter(|_| tight) {
+                for other in (group + 1..count).filter(|other| tight || room.rivals[group].contains(other)) {
                     let (here, there) = (placement[group], placement[other]);
                     attempt(&[group, other], &|moved| if moved == group { there } else { here }, placement);
                 }
@@ -119,7 +119,9 @@ impl Costs {
         let before = self.around(groups, placement, budget);
         let old: Vec<_> =
             groups.iter().map(|&group| std::mem::replace(&mut placement[group], to(group))).collect();
-        if self.around(groups, placement, budget) < before * (1.0 - 1e-10) {
+        let is_barred =
+            |&group: &usize| room.is_barred(group, placement[group], |rival| Some(placement[rival]));
+        if !groups.iter().any(is_barred) && self.around(groups, placement, budget) < before * (1.0 - 1e-10) {
             let mut left = free.to_vec();
             groups.iter().zip(&old).for_each(|(&group, at)| give(&mut left[at.index()], room.sizes[group]));
             if groups.iter().all(|&group| take(&mut left[to(group).index()], room.sizes[group])) {

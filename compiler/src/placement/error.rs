@@ -59,6 +59,16 @@ pub enum Error {
         /// The size of all groups together.
         entries: u64,
     },
+    /// The network cannot hold as many copies as a group asks for.
+    #[error("cannot keep {wanted} copies of {group} on different switches: {reason}")]
+    Replicas {
+        /// The group's name.
+        group: String,
+        /// The number that it asks for.
+        wanted: usize,
+        /// Why not, and the way out.
+        reason: String,
+    },
     /// The problem breaks a rule of [`Problem`](super::Problem) or [`Options`](super::Options).
     #[error("cannot place and route: {0}")]
     Invalid(String),
@@ -99,6 +109,15 @@ pub enum Warning {
     },
     /// Links are loaded beyond their capacity.
     Overload(Overload),
+    /// What is left of a running network cannot hold all copies of a group.
+    FewerCopies {
+        /// The group's name.
+        group: String,
+        /// The number that it asks for.
+        wanted: usize,
+        /// The number that it has.
+        placed: usize,
+    },
     /// The search stopped before it had proven the solution optimal.
     Unproven {
         /// See [`Solution::gap`](super::Solution::gap).
@@ -143,6 +162,10 @@ impl fmt::Display for Warning {
                 f.write_str(". Packets without a path are dropped")
             }
             Self::Overload(overload) => overload.fmt(f),
+            Self::FewerCopies { group, wanted, placed } => write!(
+                f,
+                "{group} has only {placed} of its {wanted} copies, since no other switch that it can reach may hold one"
+            ),
             Self::Unproven { gap } => write!(
                 f,
                 "the search was cut short, and a better plan might save up to {:.4}% of the objective; \

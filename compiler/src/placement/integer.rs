@@ -77,6 +77,17 @@ fn build(graph: &Graph, costs: &Costs, room: &Room, unit: f64) -> (Problem, Vec<
             program.add_constraint(shares, ComparisonOp::Le, 1.0);
         }
     }
+    for (group, rivals) in
+        room.rivals.iter().enumerate().filter(|(group, rivals)| rivals.first() > Some(group))
+    {
+        let mut copies = vec![Vec::new(); graph.switch_count()];
+        for &(at, variable) in rivals.iter().chain([&group]).flat_map(|copy| &places[*copy]) {
+            copies[at.index()].push((variable, 1.0));
+        }
+        for row in copies.into_iter().filter(|row| row.len() > 1) {
+            program.add_constraint(row, ComparisonOp::Le, 1.0);
+        }
+    }
     for pair in &costs.pairs {
         let mut balance = vec![Vec::new(); graph.switch_count()];
         for link in graph.links {

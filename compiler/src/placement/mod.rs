@@ -28,7 +28,9 @@ mod tests;
 
 pub use check::{Violation, check};
 pub use error::{Bottleneck, Error, Overload, Warning};
+pub(crate) use problem::Apart;
 pub use problem::{Flow, Group, Problem};
 pub use routing::{Path, Routing};
 pub use solution::{Options, Solution};
 pub use solve::solve;
+pub(crate) use solve::solve_apart;

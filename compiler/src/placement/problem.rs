@@ -40,3 +40,11 @@ pub struct Flow {
     /// Its rate. A flow of rate 0 costs nothing, but should still be able to reach its state.
     pub rate: f64,
 }
+
+/// Groups of which no two may be on one switch, since they are copies of the same state.
+#[derive(Clone, Debug)]
+pub(crate) struct Apart {
+    pub(crate) groups: std::ops::Range<usize>,
+    /// A switch that none of them may be on.
+    pub(crate) away_from: Option<SwitchId>,
+}

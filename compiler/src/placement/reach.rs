@@ -87,7 +87,8 @@ impl<'a> Reach<'a> {
         let (mut seen, mut losses, mut choices) = (FxHashSet::default(), FxHashMap::default(), Vec::new());
         for &at in &self.room.candidates[group] {
             let (component, free) = (self.component[at.index()], self.free[at.index()]);
-            if free >= self.room.sizes[group] && seen.insert((component, free)) {
+            let is_barred = self.room.is_barred(group, at, |rival| self.placed[rival]);
+            if free >= self.room.sizes[group] && !is_barred && seen.insert((component, free)) {
                 self.placed[group] = Some(at);
                 let lost = served.iter().filter(|&&class| !self.is_served(class));
                 let loss =

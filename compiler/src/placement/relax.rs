@@ -112,11 +112,12 @@ impl<'a> Relaxation<'a> {
             // A leg of rate 0 without a path gives NaN, which is never the lower, as if it were infinite.
             let lower = |best: f64, cost: f64| if cost < best { cost } else { best };
             let together = self.room.sizes[pair.first].saturating_add(self.room.sizes[pair.second]);
+            let are_rivals = self.room.rivals[pair.first].contains(&pair.second);
             let mut best = vec![f64::INFINITY; terms.len()];
             for (at, second) in seconds.iter().enumerate() {
                 let row = costs.distances.towards(second.switch);
                 let here = second.switch.index();
-                let may_share = self.room.free[here] >= together;
+                let may_share = self.room.free[here] >= together && !are_rivals;
                 let firsts = firsts.iter().map(|first| first.switch.index());
                 let cost = |x: usize| if may_share || x != here { pair.rate * row[x] } else { f64::INFINITY };
                 if is_second {
@@ -156,6 +157,9 @@ impl<'a> Relaxation<'a> {
             placement.push(SwitchId(0));
             let mut best = (f64::INFINITY, None);
             for at in choices.iter().map(|c| c.switch).filter(|at| free[at.index()] >= room.sizes[group]) {
+                if room.is_barred(group, at, |rival| placement[..group].get(rival).copied()) {
+                    continue;
+                }
                 placement[group] = at;
                 let pairs =
                     costs.touching[group].iter().map(|&pair| match costs.pairs[pair].second == group {

@@ -1,7 +1,7 @@
 //! Which switches may hold which groups.
 
 use super::graph::switches;
-use super::{Error, Group, Problem};
+use super::{Apart, Error, Group, Problem};
 use snapnet_bytecode::SwitchId;
 
 /// The room of a switch without a limit.
@@ -16,10 +16,12 @@ pub(super) struct Room {
     pub sizes: Vec<u64>,
     /// The switches that could hold each group on its own. A sharded group has one, which means nothing.
     pub candidates: Vec<Vec<SwitchId>>,
+    /// For each group, those that may not be on its switch.
+    pub rivals: Vec<Vec<usize>>,
 }
 
 impl Room {
-    pub fn new(problem: &Problem, drained: &[SwitchId]) -> Result<Self, Error> {
+    pub fn new(problem: &Problem, drained: &[SwitchId], apart: &[Apart]) -> Result<Self, Error> {
         let topology = problem.topology;
         let limits: Vec<_> = topology.switches().iter().map(|s| s.state_limit.unwrap_or(UNLIMITED)).collect();
         let mut free = less_shards(problem, &limits)?;
@@ -46,13 +48,22 @@ impl Room {
         let open: Vec<_> =
             switches(free.len()).filter(|s| limits[s.index()] > 0 && !drained.contains(s)).collect();
         let size = |group: &Group| if group.sharded || group.pin.is_some() { 0 } else { group.entries };
+        let (mut rivals, mut barred) =
+            (vec![Vec::new(); problem.groups.len()], vec![None; problem.groups.len()]);
+        for Apart { groups, away_from } in apart {
+            for group in groups.clone() {
+                rivals[group].extend(groups.clone().filter(|other| *other != group));
+                barred[group] = *away_from;
+            }
+        }
         let mut candidates = Vec::new();
-        for group in &problem.groups {
-            let places: Vec<_> = match group.pin {
+        for (group, barred) in problem.groups.iter().zip(barred) {
+            let mut places: Vec<_> = match group.pin {
                 _ if group.sharded => vec![SwitchId(0)],
                 Some(pin) => vec![pin],
                 None => open.iter().copied().filter(|at| free[at.index()] >= group.entries).collect(),
             };
+            places.retain(|at| Some(*at) != barred);
             if places.is_empty() {
                 return Err(Error::NoRoom { group: group.name.clone(), entries: group.entries });
             }
@@ -62,7 +73,7 @@ impl Room {
         // A limit that everything fits in is no limit, and knowing so allows the shortcuts.
         let total = sizes.iter().copied().fold(0, u64::saturating_add);
         free.iter_mut().filter(|left| **left >= total).for_each(|left| *left = UNLIMITED);
-        Ok(Self { free, sizes, candidates })
+        Ok(Self { free, sizes, candidates, rivals })
     }
 
     /// Whether every switch that may hold one of the groups has room for all of them.
@@ -70,9 +81,17 @@ impl Room {
         self.candidates.iter().flatten().all(|at| self.free[at.index()] == UNLIMITED)
     }
 
-    /// The room of only these groups, in this order.
+    /// Whether a rival of a group is on a switch, among the groups for which `place` knows one.
+    pub fn is_barred(&self, group: usize, at: SwitchId, place: impl Fn(usize) -> Option<SwitchId>) -> bool {
+        self.rivals[group].iter().any(|&rival| place(rival) == Some(at))
+    }
+
+    /// The room of only these groups, which ascend.
     pub fn of(&self, groups: &[usize]) -> Self {
+        let renumbered =
+            |rivals: &[usize]| rivals.iter().filter_map(|rival| groups.binary_search(rival).ok()).collect();
         Self {
+            rivals: groups.iter().map(|&group| renumbered(&self.rivals[group])).collect(),
             free: self.free.clone(),
             sizes: groups.iter().map(|&group| self.sizes[group]).collect(),
             candidates: groups.iter().map(|&group| self.candidates[group].clone()).collect(),
@@ -81,8 +100,12 @@ impl Room {
 
     /// What is left beside these groups on these switches, if they fit.
     pub fn left(&self, placed: impl IntoIterator<Item = (usize, SwitchId)>) -> Option<Vec<u64>> {
-        let mut free = self.free.clone();
-        let mut fit = |(group, at): (usize, SwitchId)| take(&mut free[at.index()], self.sizes[group]);
+        let (mut free, mut places) = (self.free.clone(), vec![None; self.sizes.len()]);
+        let mut fit = |(group, at): (usize, SwitchId)| {
+            places[group] = Some(at);
+            take(&mut free[at.index()], self.sizes[group])
+                && !self.is_barred(group, at, |rival| places[rival])
+        };
         placed.into_iter().all(&mut fit).then_some(free)
     }
 }

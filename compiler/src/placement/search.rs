@@ -193,8 +193,13 @@ impl Node {
                 return false;
             };
             let mut settled = true;
-            for (choices, &size) in self.choices.iter_mut().zip(&room.sizes).filter(|(c, _)| c.len() > 1) {
-                choices.retain(|choice| free[choice.switch.index()] >= size);
+            let places =
+                Vec::from_iter(self.choices.iter().map(|own| (own.len() == 1).then(|| own[0].switch)));
+            for (group, choices) in self.choices.iter_mut().enumerate().filter(|(_, own)| own.len() > 1) {
+                choices.retain(|&Choice { switch, .. }| {
+                    free[switch.index()] >= room.sizes[group]
+                        && !room.is_barred(group, switch, |rival| places[rival])
+                });
                 if choices.is_empty() {
                     return false;
                 }

@@ -7,7 +7,7 @@ use super::graph::{Distances, Graph, switches};
 use super::legs::Legs;
 use super::room::Room;
 use super::search::{Best, ROUND_OFF, Search, Verdict};
-use super::{Bottleneck, Error, Flow, Options, Overload, Problem, Routing, Solution, Warning};
+use super::{Apart, Bottleneck, Error, Flow, Options, Overload, Problem, Routing, Solution, Warning};
 use super::{integer, reach, shares};
 use snapnet_bytecode::SwitchId;
 use std::collections::BTreeMap;
@@ -24,15 +24,21 @@ const NOTABLE_GAP: f64 = 1e-6;
 ///
 /// In a topology that is not strongly connected it first serves as much demand as it can.
 pub fn solve(problem: &Problem, options: &Options) -> Result<Solution, Error> {
+    solve_apart(problem, options, &[])
+}
+
+/// Like [`solve`], with some groups kept apart.
+pub(crate) fn solve_apart(problem: &Problem, options: &Options, apart: &[Apart]) -> Result<Solution, Error> {
     let deadline = options.time_limit.and_then(|limit| Instant::now().checked_add(limit));
     validate(problem, options)?;
     let graph = Graph::new(problem.topology);
-    let room = Room::new(problem, &options.drained)?;
+    let room = Room::new(problem, &options.drained, apart)?;
     let (distances, shortest) = shortest_paths(&graph);
     let start = reach::serve_most(problem, &distances, &room)?;
 
     let ample = room.is_ample();
-    let may_follow: Vec<_> = problem.groups.iter().map(|group| ample && group.pin.is_none()).collect();
+    let mut may_follow: Vec<_> = problem.groups.iter().map(|group| ample && group.pin.is_none()).collect();
+    apart.iter().for_each(|apart| may_follow[apart.groups.clone()].fill(false));
     let served: Vec<_> = problem.flows.iter().filter(|flow| is_served(flow, &start, &distances)).collect();
     let legs = Legs::new(&served, graph.switch_count(), &may_follow);
     let solver = Solver {

@@ -11,7 +11,7 @@ mod tests;
 pub use policy::Policy;
 
 use crate::placement::{self, Routing};
-use crate::{Compiled, Options, analyse, compile};
+use crate::{Compiled, Copies, Options, Standing, analyse, compile_from};
 use routes::Routes;
 use serde::{Deserialize, Serialize};
 use snapnet_bytecode::SwitchId;
@@ -71,6 +71,8 @@ struct Document {
     lower_bound: f64,
     /// Each variable's switch, or `None` where it is sharded.
     placement: BTreeMap<String, Option<String>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    copies: Vec<Copies<String>>,
     options: SavedOptions,
     policy: Policy,
     topology: Topology,
@@ -101,6 +103,11 @@ impl Plan {
             objective: solution.objective,
             lower_bound: solution.lower_bound,
             placement: placement_by_name(compiled),
+            copies: compiled
+                .replicas
+                .iter()
+                .map(|set| Copies::of(set, |at| topology.name(at).to_owned()))
+                .collect(),
             options: SavedOptions {
                 shard: options.shard,
                 allow_overload: options.placement.allow_overload,
@@ -138,7 +145,8 @@ impl Plan {
         let document: Document = serde_json::from_str(text).map_err(damaged)?;
         let Document { topology, objective, lower_bound, .. } = &document;
         let inconsistent = |fault: snapnet_nettopo::Error| Error::Inconsistent(fault.to_string());
-        for name in document.placement.values().flatten().chain(&document.options.drained) {
+        let holders = document.copies.iter().flat_map(|copies| copies.switches.iter().chain(&copies.shard));
+        for name in document.placement.values().flatten().chain(&document.options.drained).chain(holders) {
             topology.find_switch(name).map_err(inconsistent)?;
         }
         for Demand { from, to, rate, .. } in &document.demands {
@@ -198,6 +206,20 @@ impl Plan {
         options
     }
 
+    /// Keeps each copy of state on the switch of the same name in this topology or another, unless that is gone.
+    pub fn standing(&self, topology: &Topology) -> Standing {
+        let find = |name: &String| topology.switch_named(name);
+        let kept = |Copies { variables, shard, switches }: &Copies<String>| {
+            let shard = shard.as_ref().map_or(Some(None), |name| find(name).map(Some))?;
+            Some(Copies {
+                variables: variables.clone(),
+                shard,
+                switches: switches.iter().filter_map(find).collect(),
+            })
+        };
+        Standing { copies: self.document.copies.iter().filter_map(kept).collect(), ..Standing::default() }
+    }
+
     /// Generates the code of every switch for the saved placement and routes.
     pub fn open(&self) -> Result<Compiled, Error> {
         let saved = &self.document;
@@ -238,7 +260,13 @@ impl Plan {
         let (_, program, _) = self.policy().check(topology, &[])?;
         let mut options = self.options_keeping_placement(topology, &[]);
         options.placement.routing = Some(self.routing.clone());
-        compile(analyse(program)?, topology.clone(), self.demands().to_vec(), &options)
+        compile_from(
+            analyse(program)?,
+            topology.clone(),
+            self.demands().to_vec(),
+            &options,
+            &self.standing(topology),
+        )
     }
 }
 

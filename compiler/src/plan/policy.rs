@@ -21,6 +21,9 @@ pub struct Policy {
     imports: BTreeMap<String, BTreeMap<String, String>>,
     /// The source that each `import NAME` meant.
     library: BTreeMap<String, String>,
+    /// The number of copies for every variable that names none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    replicas: Option<usize>,
 }
 
 /// A policy, its checked program and its warnings, or else its first error.
@@ -63,13 +66,17 @@ impl Policy {
         all.retain(|(name, _)| overrides.iter().all(|(other, _)| other != name));
         all.extend_from_slice(overrides);
         let text = self.sources.get(&self.root).cloned().unwrap_or_default();
-        Self::record(
-            Source { name: self.root.clone(), text },
-            self.from_library,
-            &mut Saved(self),
-            topology,
-            all,
-        )
+        let root = Source { name: self.root.clone(), text };
+        let (mut policy, mut program, warnings) =
+            Self::record(root, self.from_library, &mut Saved(self), topology, all)?;
+        self.replicas.into_iter().for_each(|copies| policy.replicate(copies, &mut program));
+        Ok((policy, program, warnings))
+    }
+
+    /// Asks for this many copies of every variable that names no number, here and in the checked program.
+    pub fn replicate(&mut self, copies: usize, program: &mut Program) {
+        program.set_default_replicas(Some(copies));
+        self.replicas = program.default_replicas();
     }
 
     fn record(

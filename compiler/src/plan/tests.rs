@@ -26,7 +26,7 @@ fn compiled() -> (Policy, Compiled) {
     let demands = vec![demand(1, 6, 2e9), demand(6, 2, 1e9), demand(1, 3, 8.5e9)];
     let mut options = Options::default();
     options.placement.drained.push(topology.switch_named("D4").unwrap());
-    (policy, compile(analyse(program).unwrap(), topology, demands, &options).unwrap())
+    (policy, crate::compile(analyse(program).unwrap(), topology, demands, &options).unwrap())
 }
 
 fn saved() -> String {

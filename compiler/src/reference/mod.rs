@@ -86,6 +86,21 @@ impl Evaluator {
         named.map(|(declared, table)| (declared.variable.name.clone(), entries(table))).collect()
     }
 
+    /// The live entries of a variable, each with its value and the time of its last write.
+    pub fn entries(&self, variable: VariableId) -> impl Iterator<Item = (&[Value], &Value, u64)> {
+        self.tables[variable.index()].entries.iter().map(|(key, (value, time))| (&key[..], value, *time))
+    }
+
+    /// Writes an entry as a packet would have at that time, in order to start from some state.
+    pub fn set(&mut self, variable: VariableId, key: Vec<Value>, value: Value, time_ns: u64) {
+        self.tables[variable.index()].set(
+            &self.program.variables[variable.index()].variable,
+            key,
+            value,
+            time_ns,
+        );
+    }
+
     /// How many writes to a variable were skipped because its table was full.
     pub fn refused(&self, variable: VariableId) -> u64 {
         self.tables[variable.index()].refused

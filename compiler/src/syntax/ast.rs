@@ -27,7 +27,7 @@ pub struct Name {
 pub enum Item {
     Const(Name, Rc<Expr>),
     Enum(Name, Vec<Name>),
-    State(State),
+    State(Box<State>),
     Field(Name, snapnet_bytecode::Slice),
     Policy(Name, Rc<Policy>),
     /// A `const` or a `policy` with parameters.
@@ -49,6 +49,7 @@ pub struct State {
     pub capacity: Option<Expr>,
     pub expire: Option<Expr>,
     pub window: Option<Expr>,
+    pub replicas: Option<Expr>,
     pub at: Option<Name>,
 }
 

@@ -34,7 +34,7 @@ impl Words {
         symbols.dedup();
         Words {
             definitions: [&ITEM_KEYWORDS[..], &["field", "reassemble"]].concat(),
-            options: vec!["as", "capacity", "expire", "window", "at"],
+            options: vec!["as", "capacity", "expire", "window", "replicas", "at"],
             control: [&TERM_KEYWORDS[..], &["let", "for", "in", "do"]].concat(),
             functions: FUNCTIONS
                 .iter()

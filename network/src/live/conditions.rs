@@ -55,3 +55,11 @@ impl Conditions {
 pub(super) fn host_name(topology: &Topology, port: PortId) -> String {
     topology.access(port).and_then(|access| access.host.clone()).unwrap_or_else(|| format!("h{port}"))
 }
+
+impl Conditions {
+    /// Each host that is unplugged, with its switch.
+    pub fn unplugged(&self, topology: &Topology) -> Vec<(String, String)> {
+        let ports = self.ports_down.iter().filter_map(|port| topology.port(*port));
+        ports.map(|port| (host_name(topology, port.id), topology.name(port.switch).into())).collect()
+    }
+}

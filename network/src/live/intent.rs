@@ -1,10 +1,12 @@
 //! What a running network has been told, and the plan that follows from it.
 
-use crate::live::Error;
+use super::error::Error;
+use super::takeover::survivors;
 use serde::{Deserialize, Serialize};
-use snapnet_compiler::{Compiled, Options, analyse, compile, ir, plan};
+use snapnet_compiler::{Compiled, Copies, Options, Standing, analyse, compile_from, ir, plan};
 use snapnet_nettopo::{Demand, SwitchId, Topology, limits};
-use std::collections::BTreeSet;
+use snapnet_switch::Switch;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Two linked switches, the lower first.
 pub(super) type Connection = (SwitchId, SwitchId);
@@ -42,11 +44,13 @@ impl Intent {
         let drained = &mut self.options.placement.drained;
         match change {
             Change::Reload { policy, .. } => {
+                let copies = self.program.default_replicas();
                 self.program = policy.check(wired, &[]).map_err(snapnet_compiler::Error::from)?.1;
+                self.program.set_default_replicas(self.program.default_replicas().or(copies));
             }
             Change::LinkDown(a, b) => _ = self.down.insert(connection(&a, &b)?),
             Change::LinkUp(a, b) => _ = self.down.remove(&connection(&a, &b)?),
-            Change::LinkSet(..) => {}
+            Change::LinkSet(..) | Change::Crash(_) | Change::Restart(_) => {}
             Change::Demands(demands) => {
                 let is_sound = |it: &Demand| it.from != it.to && (0.0..=limits::RATE).contains(&it.rate);
                 if let Some(Demand { from, to, rate, .. }) = demands.iter().find(|demand| !is_sound(demand)) {
@@ -75,35 +79,63 @@ impl Intent {
         self.down.union(&self.dead).map(|&(a, b)| (wired.name(a).into(), wired.name(b).into())).collect()
     }
 
-    /// Makes a plan, and gives its warnings. State stays where `staying` has it, unless that switch is drained.
+    /// Makes a plan without the switches that are `down`, and gives its warnings. State stays where the plan and the switches
+    /// of `staying` have it, unless that switch is drained.
     pub(super) fn compile(
         &self,
         wired: &Topology,
-        staying: Option<&Compiled>,
+        down: &[SwitchId],
+        staying: Option<(&Compiled, &[Switch])>,
     ) -> Result<(Compiled, Vec<String>), Error> {
-        let (mut options, mut warnings) = (self.options.clone(), Vec::new());
-        for (names, at) in staying.iter().flat_map(|plan| plan.groups.iter().zip(&plan.solution.placement)) {
-            if let Some(at) = at.filter(|at| !options.placement.drained.contains(at)) {
-                options.keep.extend(names.iter().map(|name| (name.clone(), at)));
+        let (mut options, mut program, mut warnings) =
+            (self.options.clone(), self.program.clone(), Vec::new());
+        let (topology, mut standing) = (self.usable(wired, down, &mut warnings)?, Standing::default());
+        (standing.down, standing.is_running) = (down.to_vec(), true);
+        options.placement.drained.extend(down);
+        let (parts, is_open) = (topology.parts(), |at: &SwitchId| !options.placement.drained.contains(at));
+        program.variables.iter_mut().for_each(|declared| _ = declared.pin.take_if(|pin| down.contains(pin)));
+        let mut places = BTreeMap::new();
+        if let Some((plan, switches)) = staying {
+            let groups = plan.groups.iter().zip(&plan.solution.placement);
+            places.extend(
+                groups.flat_map(|(names, at)| names.iter().map(|name| (name.clone(), at.filter(is_open)))),
+            );
+            for set in survivors(&topology, switches).into_values().map(|left| left.set) {
+                let first = set.switches.iter().copied().find(is_open).filter(|_| set.shard.is_none());
+                places.extend(set.variables().map(|name| (name.to_owned(), first)));
+                // A pin does not take state to an island that has none of its copies.
+                for declared in program
+                    .variables
+                    .iter_mut()
+                    .filter(|it| set.variables().any(|name| name == it.variable.name))
+                {
+                    declared.pin.take_if(|pin| parts[pin.index()] != parts[set.switches[0].index()]);
+                }
+                standing.copies.push(Copies::of(&set, |at| at));
             }
         }
-        let topology = self.usable(wired, &mut warnings)?;
-        let analysis = analyse(self.program.clone()).map_err(snapnet_compiler::Error::from)?;
-        let compiled = compile(analysis, topology, self.demands.clone(), &options)?;
+        options.keep.extend(places.into_iter().filter_map(|(name, at)| Some((name, at?))));
+        let analysis = analyse(program).map_err(snapnet_compiler::Error::from)?;
+        let compiled = compile_from(analysis, topology, self.demands.clone(), &options, &standing)?;
         warnings.extend(compiled.solution.warnings.iter().map(ToString::to_string));
         Ok((compiled, warnings))
     }
 
-    /// The topology without the links that are down, and without those of each drained switch that no traffic needs.
-    fn usable(&self, wired: &Topology, warnings: &mut Vec<String>) -> Result<Topology, Error> {
+    /// The topology without the links that are down, those of the switches that are, and those of each drained switch that
+    /// no traffic needs.
+    fn usable(
+        &self,
+        wired: &Topology,
+        down: &[SwitchId],
+        warnings: &mut Vec<String>,
+    ) -> Result<Topology, Error> {
         let mut usable = wired.clone();
         for &(a, b) in self.down.union(&self.dead) {
             usable = usable.without_connection(a, b)?;
         }
+        usable = down.iter().fold(usable, |usable, switch| usable.without_links_of(*switch));
         for &switch in &self.avoided {
-            let others = usable.links().iter().filter(|link| link.from != switch && link.to != switch);
-            let without =
-                Topology::new(wired.switches().to_vec(), others.cloned().collect(), wired.ports().to_vec())?;
+            let without = usable.without_links_of(switch);
             let name = wired.name(switch);
             if wired.ports().iter().any(|port| port.switch == switch) {
                 warnings
@@ -141,4 +173,15 @@ pub enum Change {
     Undrain(String),
     /// Changes settings of the link between two switches, or a host and a switch. Each is a key with its value.
     LinkSet(String, String, Vec<(String, String)>),
+    /// Has a switch lose all that it holds and fall silent. The network is not told, and recovers once it notices.
+    Crash(String),
+    /// Starts a crashed switch again, empty. It rejoins once its neighbours hear it.
+    Restart(String),
+}
+
+impl Change {
+    /// Whether it is a reload, and whether one that may discard entries.
+    pub(super) fn reloads(&self) -> (bool, bool) {
+        (matches!(self, Change::Reload { .. }), matches!(self, Change::Reload { force: true, .. }))
+    }
 }

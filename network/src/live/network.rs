@@ -1,21 +1,20 @@
 //! A running network.
 
-use super::conditions::Conditions;
 use super::error::{Error, Step};
 use super::home::Home;
 use super::hosts::{self, Host};
-use super::intent::Intent;
 use super::interfaces::{self, Found};
 use super::keeper::Keeper;
 use super::os::{Namespace, in_parallel, raise_file_limit};
 use super::ping::{Reach, forget_neighbours, ping_from};
-use super::stats::Stats;
+use super::recovery::Recovery;
+use super::stats::{ReplicaStats, Stats};
+use super::steward::{InForce, Steward};
 use super::warnings::Warnings;
 use super::wiring::Links;
 use super::wiring::{self, Namespaces};
 use super::{Driver, Sandbox};
 use crate::snapshot::Snapshot;
-use parking_lot::Mutex;
 use serde_json::Value as Json;
 use snapnet_bytecode::{PortId, State, SwitchId};
 use snapnet_compiler::Compiled;
@@ -51,16 +50,11 @@ pub struct Options {
 
 /// Switches at work. Dropping the network stops them, and frees all that it made.
 pub struct Network {
-    /// It shares the workers, so it goes first.
+    /// These share the workers, so they go first.
     _keeper: Keeper,
+    pub(super) recovery: Recovery,
+    pub(super) steward: Arc<Steward>,
     pub(super) workers: Arc<Workers>,
-    topology: Topology,
-    pub(super) plan: Mutex<InForce>,
-    /// Locked for the whole of a change.
-    pub(super) intent: Mutex<Intent>,
-    pub(super) conditions: Mutex<Conditions>,
-    /// How many workers share each table.
-    pub(super) sharers: usize,
     pub(super) has_veths: bool,
     /// The one switch that runs here, if the plan's others are in other processes.
     pub(super) only: Option<SwitchId>,
@@ -69,15 +63,6 @@ pub struct Network {
     driver: Driver,
     /// The ports that are on memif.
     memifs: Vec<(PortId, memif::Address)>,
-    warnings: Warnings,
-}
-
-/// A plan, and the switches that run it.
-#[derive(Clone)]
-pub(super) struct InForce {
-    pub compiled: Arc<Compiled>,
-    pub switches: Arc<[Switch]>,
-    pub generation: u64,
 }
 
 fn load(
@@ -138,36 +123,39 @@ impl Network {
         let keep = |workers: &_| {
             interfaces::keep_own(workers, topology, &namespaces.switches.network, driver, &warnings)
         };
-        let network = Network::start(&compiled, switches, shares, (clock, driver), &warnings, keep)?;
+        let network = Network::start(&compiled, switches, shares, (clock, driver, 1), &warnings, keep)?;
         Ok(Network { has_veths: links == Links::Veth, hosts, namespaces: Some(namespaces), ..network })
     }
 
-    /// Starts the workers, as a network that has no hosts and one worker for each switch.
+    /// Starts the workers, as a network that has no hosts. `sharers` of them use each table.
     fn start(
         compiled: &Arc<Compiled>,
         switches: Arc<[Switch]>,
         shares: Vec<Vec<Attachment>>,
-        (clock, driver): (Clock, Driver),
+        (clock, driver, sharers): (Clock, Driver, usize),
         warnings: &Warnings,
         keep: impl FnOnce(&Arc<Workers>) -> Result<Keeper, Error>,
     ) -> Result<Network, Error> {
         let workers = Arc::new(Workers::start(&switches, shares, clock).step("start a worker")?);
-        Ok(Network {
+        let steward = Arc::new(Steward::new(compiled, switches, workers.clone(), sharers, warnings.clone()));
+        let network = Network {
             _keeper: keep(&workers)?,
+            recovery: Recovery::new(steward.clone()),
+            steward,
             workers,
-            topology: compiled.topology.clone(),
-            intent: Mutex::new(Intent::of(compiled)),
-            plan: Mutex::new(InForce { compiled: compiled.clone(), switches, generation: 0 }),
-            conditions: Mutex::new(Conditions::of(&compiled.topology)),
-            sharers: 1,
             has_veths: false,
             only: None,
             hosts: Vec::new(),
             namespaces: None,
             driver,
             memifs: Vec::new(),
-            warnings: warnings.clone(),
-        })
+        };
+        network.watch_copies().map(|()| network)
+    }
+
+    /// Starts the heartbeats if the plan has replicas.
+    pub(super) fn watch_copies(&self) -> Result<(), Error> {
+        if self.compiled().replicas.is_empty() { Ok(()) } else { self.recovery.start() }
     }
 
     /// Puts ports on interfaces that exist or on `memif:SOCKET`, and forwards frames as they are. Every worker takes its share of the
@@ -191,6 +179,10 @@ impl Network {
         options: Options,
     ) -> Result<(Network, Vec<String>), Error> {
         let switch = compiled.topology.find_switch(name)?;
+        if !compiled.replicas.is_empty() {
+            let problem = "a copy cannot take over from a switch in another process; run the plan in one process, or without replicas";
+            return Err(Error::Invalid(problem.into()));
+        }
         let ends = interfaces::of_switch(&compiled.topology, switch, ports, links)?;
         let mut warnings = interfaces::warnings(&compiled.topology, switch, &ends);
         let network = Network::on_ends(compiled, Some(switch), &ends, options)?;
@@ -232,12 +224,12 @@ impl Network {
         }
         let keep =
             |workers: &_| interfaces::keep(workers, topology, found, opening(driver), warnings.clone());
-        let network = Network::start(&compiled, switches, shares, (clock, driver), &warnings, keep)?;
+        let network = Network::start(&compiled, switches, shares, (clock, driver, ways), &warnings, keep)?;
         let memifs = found.iter().filter_map(|(_, end, on)| match end {
             End::Port(port) => Some((*port, on.memif()?.clone())),
             End::Link(_) => None,
         });
-        Ok(Network { sharers: ways, only, memifs: memifs.collect(), ..network })
+        Ok(Network { only, memifs: memifs.collect(), ..network })
     }
 
     /// The ports that are on memif.
@@ -248,7 +240,7 @@ impl Network {
     /// Calls `warn`, from another thread, whenever a port or link stops or resumes working because of its
     /// interface. It first gets what has happened so far.
     pub fn on_interface_trouble(&self, warn: impl Fn(&str) + Send + 'static) {
-        self.warnings.listen(Box::new(warn));
+        self.steward.warnings.listen(Box::new(warn));
     }
 
     /// The way in which interfaces are reached.
@@ -263,12 +255,12 @@ impl Network {
 
     /// How often the plan has been replaced.
     pub fn generation(&self) -> u64 {
-        self.plan.lock().generation
+        self.steward.plan.lock().generation
     }
 
     /// The plan and its switches, for a look that does not hold traffic.
     pub(super) fn in_force(&self) -> InForce {
-        self.plan.lock().clone()
+        self.steward.in_force()
     }
 
     /// Runs `work` on the plan, its switches and the time, while no packet is in flight and the plan cannot
@@ -276,10 +268,7 @@ impl Network {
     /// `hold`.
     pub fn hold<R>(&self, work: impl FnOnce(&Compiled, &[Switch], u64) -> R) -> R {
         self.workers.catch_up();
-        self.workers.while_drained(self.patience(), || {
-            let plan = self.in_force();
-            work(&plan.compiled, &plan.switches, self.workers.clock().now())
-        })
+        self.steward.hold(|plan| work(&plan.compiled, &plan.switches, self.workers.clock().now()))
     }
 
     /// Those of a plan's switches that run in this process.
@@ -287,14 +276,9 @@ impl Network {
         self.only.map_or(switches, |only| std::slice::from_ref(&switches[only.index()]))
     }
 
-    /// How long the links get to empty.
-    pub(super) fn patience(&self) -> Duration {
-        Duration::from_secs(1) + self.longest_delay() * 2
-    }
-
     /// The topology as it was wired, whichever links are down.
     pub fn topology(&self) -> &Topology {
-        &self.topology
+        &self.steward.topology
     }
 
     /// The hosts, in the order of their ports. A network on interfaces that exist has none.
@@ -338,7 +322,7 @@ impl Network {
 
     /// What the links' delays add to a long route.
     fn longest_delay(&self) -> Duration {
-        self.conditions.lock().longest_delay()
+        self.steward.conditions.lock().longest_delay()
     }
 
     /// The entries of every variable, in the form of a state file. They are all in memory, at many times the size
@@ -364,9 +348,12 @@ impl Network {
     pub fn stats(&self) -> Stats {
         self.workers.catch_up();
         let tally = self.workers.tally();
-        let queues = self.conditions.lock().queues(self.topology(), &tally);
-        let mut stats = Stats { queues, ..Stats::of(&self.topology, self.only, tally) };
-        for table in self.own(&self.in_force().switches).iter().flat_map(|switch| switch.tables()) {
+        let queues = self.steward.conditions.lock().queues(self.topology(), &tally);
+        let mut stats = Stats { queues, ..Stats::of(self.topology(), self.only, tally) };
+        let InForce { switches, health, .. } = self.in_force();
+        (stats.replicas, stats.crashes) = (ReplicaStats::all(self.topology(), &switches), health.crashes);
+        stats.switches_down = health.down.iter().map(|at| self.topology().name(*at).into()).collect();
+        for table in self.own(&switches).iter().flat_map(|switch| switch.tables()) {
             let size = stats.variables.entry(table.variable().name.clone()).or_default();
             size.entries += table.len();
             size.refused += table.refused();

@@ -1,9 +1,12 @@
 //! The counters of a live network. A segmentation-offload frame counts as the packets that it stands for.
 
+use super::takeover::Crash;
 use serde::{Deserialize, Serialize};
+use snapnet_bytecode::ReplicaSet;
+use snapnet_compiler::Compiled;
 use snapnet_nettopo::{PortId, SwitchId, Topology};
-use snapnet_switch::DropReason;
 use snapnet_switch::worker::{QueueTally, Tally};
+use snapnet_switch::{DropReason, Switch, copies};
 use std::collections::BTreeMap;
 
 /// What a network has done since it started. While no packet is on its way,
@@ -44,6 +47,65 @@ pub struct Stats {
     /// For how many milliseconds a worker with such links has had no time to spare.
     #[serde(default)]
     pub saturated_ms: u64,
+    /// The copies of the replicated variables.
+    #[serde(default)]
+    pub replicas: Vec<ReplicaStats>,
+    /// The latest crashes, oldest first.
+    #[serde(default)]
+    pub crashes: Vec<Crash>,
+    /// The switches that the network does without because they have crashed.
+    #[serde(default)]
+    pub switches_down: Vec<String>,
+}
+
+/// The copies of some variables.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReplicaStats {
+    /// The variables.
+    pub variables: Vec<String>,
+    /// The ingress, if these are its shards.
+    pub shard: Option<String>,
+    /// The switch of each copy, the one that packets use first.
+    pub switches: Vec<String>,
+    /// Those of them whose copy is still being filled.
+    pub filling: Vec<String>,
+    /// How many copies there should be.
+    pub wanted: usize,
+}
+
+impl ReplicaStats {
+    /// The copies that a plan starts with.
+    pub fn planned(compiled: &Compiled) -> Vec<ReplicaStats> {
+        let planned = |set: &ReplicaSet| {
+            ReplicaStats::of(&compiled.topology, set, set.switches.iter().map(|at| (*at, false)))
+        };
+        compiled.replicas.iter().map(|set| planned(set)).collect()
+    }
+
+    pub(super) fn all(topology: &Topology, switches: &[Switch]) -> Vec<ReplicaStats> {
+        let sets = copies::sets(switches).into_iter();
+        sets.map(|(set, members)| {
+            ReplicaStats::of(topology, set, members.iter().map(|(at, partial)| (*at, !partial.is_empty())))
+        })
+        .collect()
+    }
+
+    /// `members` has each switch, and whether its copy is being filled.
+    fn of(
+        topology: &Topology,
+        set: &ReplicaSet,
+        members: impl Iterator<Item = (SwitchId, bool)> + Clone,
+    ) -> ReplicaStats {
+        let name = |at: SwitchId| topology.name(at).to_owned();
+        ReplicaStats {
+            variables: set.variables().map(String::from).collect(),
+            shard: set.shard.map(name),
+            switches: members.clone().map(|(at, _)| name(at)).collect(),
+            filling: members.filter(|(_, is_filling)| *is_filling).map(|(at, _)| name(at)).collect(),
+            wanted: set.wanted,
+        }
+    }
 }
 
 /// The counters of one direction of a link that has settings.

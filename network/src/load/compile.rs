@@ -4,7 +4,7 @@ use super::network::shared_subnet;
 use super::policy::{Named, assigns_egress};
 use super::{Checked, Error, Network, NetworkRequest, PolicyRequest, network, program};
 use snapnet_compiler::plan::{self, Plan};
-use snapnet_compiler::{Compiled, Options, analyse};
+use snapnet_compiler::{Compiled, Options, Standing, analyse};
 use snapnet_nettopo::Topology;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -68,7 +68,9 @@ pub fn compile_or(request: &Request, default: Option<Topology>) -> Result<Loaded
     };
     network.seconds = start.elapsed().as_secs_f64();
     let mut options = request.apply(&mut network)?;
+    let mut standing = Standing::default();
     if let Named::Plan(plan) = &named {
+        standing = plan.standing(&network.topology);
         let saved = plan.options_keeping_placement(&network.topology, &options.placement.drained);
         options.shard &= saved.shard;
         options.keep.extend(saved.keep);
@@ -76,7 +78,8 @@ pub fn compile_or(request: &Request, default: Option<Topology>) -> Result<Loaded
         options.placement.drained = saved.placement.drained;
     }
     let start = Instant::now();
-    let loaded = finish(named.check(&request.policy, &network.topology)?, start, network, &options)?;
+    let loaded =
+        finish(named.check(&request.policy, &network.topology)?, start, network, (&options, &standing))?;
     Ok(Loaded { is_from_plan: matches!(named, Named::Plan(_)), ..loaded })
 }
 
@@ -107,7 +110,7 @@ fn open(plan: &Plan, name: &str, since: Instant) -> Result<Loaded, Error> {
 /// Compiles a policy for a network that is already loaded, as a reload does.
 pub fn compile_on(policy: &PolicyRequest, network: &Network, options: &Options) -> Result<Loaded, Error> {
     let start = Instant::now();
-    finish(program(policy, &network.topology)?, start, network.clone(), options)
+    finish(program(policy, &network.topology)?, start, network.clone(), (options, &Standing::default()))
 }
 
 impl Request {
@@ -119,6 +122,7 @@ impl Request {
     fn changes(&self, plan: &Plan) -> bool {
         self.network != NetworkRequest::default()
             || !(self.policy.overrides.is_empty() && self.drained.is_empty() && self.failed.is_empty())
+            || self.policy.replicas.is_some()
             || !(self.options.keep.is_empty() && self.options.placement.drained.is_empty())
             || (plan.options().shard && !self.options.shard)
     }
@@ -141,15 +145,25 @@ impl Request {
     }
 }
 
-fn finish(checked: Checked, since: Instant, network: Network, options: &Options) -> Result<Loaded, Error> {
+fn finish(
+    checked: Checked,
+    since: Instant,
+    network: Network,
+    (options, standing): (&Options, &Standing),
+) -> Result<Loaded, Error> {
     let loading = [("load", network.seconds), ("parse", since.elapsed().as_secs_f64())];
     let Checked { program, mut warnings, files, texts } = checked;
     let mut notes = network.notes;
     if let Some(note) = shared_subnet(&network.topology).filter(|_| !assigns_egress(&program)) {
         notes.retain(|other| *other != note);
     }
-    let mut compiled =
-        snapnet_compiler::compile(analyse(program)?, network.topology, network.demands, options)?;
+    let mut compiled = snapnet_compiler::compile_from(
+        analyse(program)?,
+        network.topology,
+        network.demands,
+        options,
+        standing,
+    )?;
     compiled.seconds.splice(..0, loading);
     warnings.extend(compiled.solution.warnings.iter().map(ToString::to_string));
     Ok(Loaded { compiled, notes, warnings, files, is_from_plan: false, texts })

@@ -18,12 +18,15 @@ pub struct PolicyRequest {
     pub name: String,
     /// Constants, with the texts of their new values.
     pub overrides: Vec<(String, String)>,
+    /// The number of copies for every variable that names none.
+    #[serde(default)]
+    pub replicas: Option<usize>,
 }
 
 impl PolicyRequest {
     /// A policy with its own constants.
     pub fn new(name: String) -> PolicyRequest {
-        PolicyRequest { name, overrides: Vec::new() }
+        PolicyRequest { name, overrides: Vec::new(), replicas: None }
     }
 }
 
@@ -93,10 +96,10 @@ impl Named {
     }
 
     pub fn check(&self, request: &PolicyRequest, topology: &Topology) -> Result<Checked, Error> {
-        let PolicyRequest { name, overrides } = request;
+        let PolicyRequest { name, overrides, replicas } = request;
         let mut files =
             Files { paths: BTreeMap::from([(name.clone(), PathBuf::from(name))]), notes: Vec::new() };
-        let (texts, program, warnings) = match self {
+        let (mut texts, mut program, warnings) = match self {
             Self::Library => {
                 files.paths.clear();
                 plan::Policy::of_library_with(name, &mut files, topology, overrides)
@@ -112,6 +115,7 @@ impl Named {
             }
             Self::Plan(plan) => plan.policy().check(topology, overrides),
         }?;
+        replicas.iter().for_each(|copies| texts.replicate(*copies, &mut program));
         let warnings = files.notes.into_iter().chain(warnings.iter().map(ToString::to_string)).collect();
         Ok(Checked { program, warnings, files: files.paths.into_values().collect(), texts })
     }

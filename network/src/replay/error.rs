@@ -36,6 +36,12 @@ pub enum Error {
         "the captures do not fit in memory after {0} packets; take a part of them, or replay them only once"
     )]
     Memory(usize),
+    /// A switch is to crash more than once.
+    #[error("{0} is to crash twice, but a switch that has crashed stays down for the rest of a replay")]
+    CrashesTwice(String),
+    /// The network could not go on after a crash.
+    #[error(transparent)]
+    Recovery(#[from] crate::live::Error),
     /// The system gave no more threads.
     #[error("cannot start a thread ({0}); ask for fewer")]
     Thread(std::io::Error),

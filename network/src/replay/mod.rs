@@ -8,6 +8,7 @@
 //! `team`. Their `results` go to the `outputs` and the `log`.
 
 mod conveyor;
+mod crashes;
 mod dealer;
 mod error;
 mod feeding;
@@ -25,13 +26,14 @@ mod team;
 mod trace;
 mod worker;
 
+pub use crashes::Crashed;
 pub use dealer::Dealer;
 pub use ingress::Unmatched;
 pub use source::{Input, Preloaded, preload};
 pub use state::VariableSummary;
 pub use team::Team;
 
-use source::Source;
+use source::{Rounds, Source};
 pub use trace::Trace;
 
 use crate::files::{self, WholeFile};
@@ -81,6 +83,8 @@ pub struct Options {
     pub threads: NonZeroUsize,
     /// Files besides the captures that no output may replace, such as the policy.
     pub keep: Vec<PathBuf>,
+    /// Switches by name, each of which crashes after so many packets.
+    pub crashes: Vec<(String, u64)>,
 }
 
 impl Default for Options {
@@ -97,6 +101,7 @@ impl Default for Options {
             rounds: NonZeroU64::MIN,
             threads: NonZeroUsize::MIN,
             keep: Vec::new(),
+            crashes: Vec::new(),
         }
     }
 }
@@ -115,6 +120,8 @@ pub struct Outcome {
     pub unseen: BTreeMap<Obstacle, u64>,
     /// Captures in the output folder that are from an earlier run.
     pub stale: Vec<PathBuf>,
+    /// The crashes that were asked for, in their order.
+    pub crashes: Vec<Crashed>,
     team: Team,
     clock: u64,
 }
@@ -140,7 +147,10 @@ impl Outcome {
 /// Runs the captures through the switches of a plan.
 pub fn replay(compiled: &Compiled, options: &Options, on_progress: OnProgress<'_>) -> Result<Outcome, Error> {
     let threads = options.threads.get().min(MAX_THREADS);
-    let division = (threads > 1).then(|| compiled.division());
+    let schedule = crashes::schedule(&options.crashes, &compiled.topology)?;
+    // A recovery takes each thread's tables by themselves, so it needs all of them divided or none.
+    let division =
+        (threads > 1).then(|| compiled.division()).filter(|it| schedule.is_empty() || it.is_exact());
     let (topology, team) = (&compiled.topology, Team::new(&compiled.switches, division.as_ref(), threads)?);
     let mut source = Source::open(&options.inputs, topology)?;
     if options.decapsulate {
@@ -178,9 +188,18 @@ pub fn replay(compiled: &Compiled, options: &Options, on_progress: OnProgress<'_
     let mut files = Files { outputs, log };
     let trace = (options.rounds.get() > 1).then(|| source.load(on_progress)).transpose()?;
     let start = Instant::now();
-    let Tally { counters, clock } = match trace {
-        Some(trace) => crew.repeat(trace, options.rounds.get(), &source.ingress, &mut files)?,
-        None => crew.stream(&mut source.captures, &mut source.ingress, &mut files)?,
+    let (rounds, plan) = (options.rounds.get(), (compiled, &schedule[..]));
+    let (Tally { counters, clock }, team, crashes) = match (trace, schedule.is_empty()) {
+        (Some(trace), true) => (crew.repeat(trace, rounds, &source.ingress, &mut files)?, team, Vec::new()),
+        (None, true) => {
+            (crew.stream(&mut source.captures, &mut source.ingress, &mut files)?, team, Vec::new())
+        }
+        (Some(trace), false) => {
+            let mut stream =
+                Rounds { arrivals: &trace.to_arrivals(), rounds, period: trace.period(), given: 0 };
+            crashes::run(crew, plan, (&mut stream, &mut source.ingress.by_number()), &mut files)?
+        }
+        (None, false) => crashes::run(crew, plan, (&mut source.captures, &mut source.ingress), &mut files)?,
     };
     let outputs = files.outputs.map(Outputs::finish).transpose()?;
     let log = files.log.map(LogFile::finish).transpose()?;
@@ -201,6 +220,7 @@ pub fn replay(compiled: &Compiled, options: &Options, on_progress: OnProgress<'_
         unmatched: source.unmatched(),
         unseen: source.ingress.unseen,
         stale,
+        crashes,
         team,
         clock,
     })

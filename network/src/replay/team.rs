@@ -10,6 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 /// A fabric for each of some threads. A divided variable has a table in each, and any other has one for all.
+#[derive(Clone)]
 pub struct Team {
     /// A single one serves all threads if nothing is divided.
     fabrics: Vec<Fabric>,
@@ -41,6 +42,20 @@ impl Team {
     /// The switches of a thread.
     pub fn fabric(&self, thread: usize) -> &Fabric {
         &self.fabrics[thread % self.fabrics.len()]
+    }
+
+    pub(super) fn fabrics(&self) -> &[Fabric] {
+        &self.fabrics
+    }
+
+    /// How many threads use each table, if all state is divided or none.
+    pub(super) fn sharers(&self) -> usize {
+        if self.division.is_some() { 1 } else { self.dealer.threads() }
+    }
+
+    /// Goes on with as many other fabrics.
+    pub(super) fn replace(&mut self, fabrics: Vec<Fabric>) {
+        self.fabrics = fabrics;
     }
 
     fn positions(&self, variable: &str) -> Option<&[usize]> {

@@ -8,7 +8,7 @@ mod packed;
 
 pub(crate) use file::{write, write_listing};
 
-use crate::tables::{by_variable, holder, signature};
+use crate::tables::{copies_by_variable, holders, signature};
 use packed::Packed;
 use snapnet_bytecode::{Type, Value, Variable};
 use snapnet_compiler::Compiled;
@@ -109,12 +109,12 @@ impl Snapshot {
         choose: impl Fn(&str, &[Value]) -> usize,
         now: u64,
     ) -> Result<(), Error> {
-        let held: Vec<_> = networks.iter().map(|switches| by_variable(switches)).collect();
+        let held: Vec<_> = networks.iter().map(|switches| copies_by_variable(switches, |_| true)).collect();
         for (part, entries) in self.parts.iter().filter(|(part, _)| part.entries > 0) {
             let mismatch = |problem| Error::Mismatch { variable: part.variable.clone(), problem };
             let advice = "start the policy that the snapshot was saved from";
             let tables: Vec<_> = held.iter().filter_map(|held| held.get(&part.variable[..])).collect();
-            let Some(first) = tables.first().and_then(|tables| tables.values().next()) else {
+            let Some(first) = tables.first().and_then(|tables| tables.values().flatten().next()) else {
                 return Err(mismatch(format!("is not in this policy; {advice}")));
             };
             let (Variable { key, value, capacity, .. }, lifetime) =
@@ -132,14 +132,12 @@ impl Snapshot {
                     // What was counted in the snapshot's window goes on in that of `now`, however young that is.
                     let age = if lifetime.is_none_or(|life| life.spares(age, now)) { age } else { 0 };
                     let tables = tables[choose(&part.variable, &entry.key)];
-                    holder(tables, shards.as_ref(), &entry.key).unwrap_or(first).set(
-                        &entry.key,
-                        &entry.value,
-                        now.saturating_sub(age),
-                    );
+                    for table in holders(tables, shards.as_ref(), &entry.key) {
+                        table.set(&entry.key, &entry.value, now.saturating_sub(age));
+                    }
                 }
             }
-            if tables.iter().flat_map(|tables| tables.values()).any(|table| table.refused() > 0) {
+            if tables.iter().flat_map(|tables| tables.values().flatten()).any(|table| table.refused() > 0) {
                 return Err(mismatch(match snapnet_switch::state_memory_ran_out() {
                     true => "does not fit in the memory for state; raise --state-memory".into(),
                     false => format!("has more than the {capacity} entries that fit; raise its capacity"),

@@ -55,6 +55,9 @@ pub struct Access {
     pub was: Option<String>,
     /// The switch that holds an entry.
     pub switch: Option<String>,
+    /// The switches that hold its further copies.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub copies: Vec<String>,
 }
 
 /// The end of a packet's way.

@@ -45,7 +45,12 @@ pub fn explain(
     let stored = |id: VariableId, key: &[Value]| {
         let variable = &program.variables[id.index()].variable;
         let table = || {
-            switches[home(id).index()].tables().iter().find(|table| table.variable().name == variable.name)
+            // After a crash, another copy may have taken over before the plan says so.
+            let others =
+                switches.iter().filter(|_| home(id) != ingress && switches[home(id).index()].is_down());
+            let mut tables =
+                [&switches[home(id).index()]].into_iter().chain(others).flat_map(|switch| switch.tables());
+            tables.find(|table| table.variable().name == variable.name)
         };
         let fetch = || table().map_or_else(|| variable.value.default_value(), |table| table.get(key, now));
         found.borrow_mut().entry((id, key.to_vec())).or_insert_with(fetch).clone()

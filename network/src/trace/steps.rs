@@ -1,7 +1,7 @@
 //! The evaluator's steps, in the words of the policy.
 
 use super::{Access, Home, Step};
-use snapnet_bytecode::{Field, Type, Value, VariableId};
+use snapnet_bytecode::{Field, SwitchId, Type, Value, VariableId};
 use snapnet_compiler::Compiled;
 use snapnet_compiler::reference::{self, Action, Input};
 
@@ -88,24 +88,38 @@ impl Words<'_> {
 
     fn field(&self, field: Field, value: String) -> Access {
         let name = self.compiled.analysis.program().sources.field_name(field).into();
-        Access { name, value, was: None, switch: None }
+        Access { name, value, was: None, switch: None, copies: Vec::new() }
     }
 
     fn entry(&self, id: VariableId, key: &[Value], value: &Value, was: Option<&Value>) -> Access {
         let variable = &self.compiled.analysis.program().variables[id.index()].variable;
         let key: String =
             key.iter().zip(&variable.key).map(|(part, ty)| format!("[{}]", spell(part, ty))).collect();
+        let (home, name) = ((self.home)(id), |at: &SwitchId| self.compiled.topology.name(*at).to_owned());
+        let sets =
+            self.compiled.replicas.iter().filter(|set| set.variables().any(|name| name == variable.name));
         Access {
+            copies: sets
+                .filter(|set| set.switches[0] == home && set.shard.is_none_or(|shard| shard == home))
+                .flat_map(|set| &set.switches[1..])
+                .map(name)
+                .collect(),
             name: format!("{}{key}", variable.name),
             value: spell(value, &variable.value),
             was: was.map(|was| spell(was, &variable.value)),
-            switch: Some(self.compiled.topology.name((self.home)(id)).into()),
+            switch: Some(name(&home)),
         }
     }
 }
 
 fn named(name: &str, value: &Value) -> Access {
-    Access { name: name.into(), value: spell(value, &Type::Text), was: None, switch: None }
+    Access {
+        name: name.into(),
+        value: spell(value, &Type::Text),
+        was: None,
+        switch: None,
+        copies: Vec::new(),
+    }
 }
 
 fn spell(value: &Value, value_type: &Type) -> String {

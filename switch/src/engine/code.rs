@@ -63,6 +63,8 @@ pub(super) struct StateOp {
     /// The position of the key's store among its section's, and of the variable among the store's.
     pub(super) store: usize,
     pub(super) variable: usize,
+    /// For a write to a replicated table, that table's position in its set.
+    pub(super) copied: Option<u16>,
     /// Its position among the section's [`Section::starts`], if it is one.
     pub(super) start: u32,
     /// The keys that a packet can use from here to the section's end, each with its store's position, or
@@ -132,15 +134,18 @@ pub(crate) struct Code {
 /// The most keys that [`StateOp::reach`] lists.
 const MOST_REACHED: usize = 8;
 
-/// For each key register, the one that stands for it and its variable's position in the store.
-type Merged = [(KeyId, usize)];
+/// For each key register, the one that stands for it, and its variable's positions in the store and among copies.
+type Merged = [(KeyId, usize, Option<u16>)];
 
 impl Code {
     /// `twins` is what [`twins`](super::twins) gives for the program.
     pub(crate) fn new(program: &SwitchProgram, tables: &[Arc<Table>], twins: &[Vec<KeyId>]) -> Code {
         let table = |key: KeyId| &tables[program.keys[key.index()].index()];
         let all_keys = || (0..=u16::MAX).map(KeyId).take(program.keys.len());
-        let mut merged: Vec<_> = all_keys().map(|key| (key, table(key).position)).collect();
+        let sets = program.replica_sets().filter(|set| set.shard.is_none_or(|home| home == program.switch));
+        let copied: BTreeMap<&str, u16> = sets.flat_map(|set| set.variables().zip(0..)).collect();
+        let place = |key| (key, table(key).position, copied.get(&*table(key).variable().name).copied());
+        let mut merged: Vec<_> = all_keys().map(place).collect();
         for (twins, key) in twins.iter().flat_map(|twins| twins.iter().map(move |key| (twins, *key))) {
             let shares = |twin: &&KeyId| Arc::ptr_eq(&table(**twin).store, &table(key).store);
             merged[key.index()].0 = *twins.iter().find(shares).unwrap_or(&key);
@@ -222,8 +227,9 @@ impl Code {
     fn lower(&mut self, instruction: &Instruction, landing: &[Pc], merged: &Merged) -> Action {
         use Instruction as I;
         let state = |key: &KeyId, update| {
-            let (key, variable) = merged[key.index()];
-            Action::State(StateOp { update, key, store: 0, variable, start: 0, reach: None })
+            let (key, variable, copied) = merged[key.index()];
+            let copied = copied.filter(|_| !matches!(update, Update::Load(_)));
+            Action::State(StateOp { update, key, store: 0, variable, copied, start: 0, reach: None })
         };
         match instruction {
             I::Parse { field } => Action::Parse(*field),
@@ -232,7 +238,7 @@ impl Code {
                     cases.iter().map(|(start, to)| (start.clone(), landing[to.index()])).collect();
                 Action::Branch(*value, Box::new(Cases::new(&cases)))
             }
-            I::Jump { .. } | I::Declare { .. } => Action::Nothing,
+            I::Jump { .. } | I::Declare { .. } | I::Replicate { .. } => Action::Nothing,
             I::Move { to, from } => Action::Compute(*to, Formula::Move(self.source(from))),
             I::Equal { to, left, right } => {
                 Action::Compute(*to, Formula::Equal(self.source(left), self.source(right)))

@@ -8,6 +8,7 @@ mod cases;
 mod code;
 mod column;
 mod compute;
+pub mod copies;
 mod events;
 mod hash;
 mod heads;
@@ -156,10 +157,12 @@ impl Engine {
     #[inline(never)]
     fn run_batch(&mut self, switch: &Switch, batch: &Batch<'_>) {
         let Batch { frames, count, .. } = *batch;
-        let (program, code) = (switch.program(), &switch.code);
+        let (program, code) = (switch.program(), &*switch.code);
         self.verdicts.start(program.directory.plan);
         if count == 0 {
             return;
+        } else if switch.is_down() {
+            return self.verdicts.drop(Lanes::MAX >> (BATCH - count), DropReason::Crash);
         }
         if self.columns.len() < program.registers.into() {
             self.columns.resize(program.registers.into(), Column::NULL);

@@ -12,7 +12,17 @@ impl Run<'_> {
     pub(super) fn step(&mut self, pc: Pc, lane: usize, locked: &mut [Locked<'_>]) -> Pc {
         let op = &self.ops[pc.index()];
         match &op.action {
-            Action::State(access) => self.access(access, lane, &mut locked[access.store]),
+            Action::State(access) => {
+                let locked = &mut locked[access.store];
+                self.access(access, lane, locked);
+                if let Some(number) = access.copied {
+                    locked.find_and_record(
+                        (number, access.variable),
+                        &self.keys.get(access.key, lane),
+                        &mut self.verdicts.writes,
+                    );
+                }
+            }
             Action::Branch(register, cases) => {
                 let cell = self.registers.columns[register.index()].get(lane);
                 return cases.find(cell, || self.registers.bytes(cell, lane));

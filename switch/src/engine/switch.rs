@@ -3,9 +3,11 @@
 use super::code::Code;
 use super::twins::twins;
 use crate::drop_reason::DropReason;
+use crate::replica::{Lead, Role};
 use crate::table::{MAX_SHARING, Store, Table};
 use snapnet_bytecode::{
-    Header, KeyId, LinkId, Pc, PortId, State, SwitchId, SwitchProgram, VerifyError, VisitId,
+    GroupId, Header, KeyId, LinkId, Pc, PortId, State, SwitchId, SwitchProgram, Table as Declaration,
+    VerifyError, VisitId,
 };
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,13 +21,20 @@ pub fn use_native_code(uses: bool) {
     USES_NATIVE_CODE.store(uses, Relaxed);
 }
 
-/// A switch that any number of threads can share, each with its own [`Engine`](crate::Engine).
+/// A switch that any number of threads can share, each with its own [`Engine`](crate::Engine). A clone is the same
+/// switch, with the same tables.
+#[derive(Clone)]
 pub struct Switch {
-    program: Arc<SwitchProgram>,
-    pub(crate) code: Code,
-    tables: Vec<Arc<Table>>,
+    pub(super) program: Arc<SwitchProgram>,
+    pub(crate) code: Arc<Code>,
+    /// The tables that have no other copy, and the first copies.
+    pub(super) tables: Vec<Arc<Table>>,
+    /// Its copies of replicated state.
+    pub(crate) roles: Vec<Role>,
+    /// Set if it has crashed, and drops all that it is given.
+    pub(super) is_down: bool,
     /// By port number, the port's switch.
-    ports: Box<[Option<SwitchId>]>,
+    pub(super) ports: Box<[Option<SwitchId>]>,
 }
 
 /// What a switch does next with a packet, judged by its header alone.
@@ -58,36 +67,96 @@ impl Switch {
         Switch::with_workers_by_table(program, &|_| workers, existing)
     }
 
+    /// Like [`Switch::with_tables`]. `existing` is also told whose shard is wanted, which for a table of the program's own
+    /// is this switch.
+    pub fn with_copies(
+        program: Arc<SwitchProgram>,
+        workers: usize,
+        existing: impl FnMut(&str, SwitchId) -> Option<Arc<Table>>,
+    ) -> Result<Switch, VerifyError> {
+        Switch::make(program, &|_| workers, USES_NATIVE_CODE.load(Relaxed), existing)
+    }
+
     /// Like [`Switch::with_tables`], with the number of workers told for each variable.
     pub(crate) fn with_workers_by_table(
         program: Arc<SwitchProgram>,
         workers: &dyn Fn(&str) -> usize,
-        existing: impl FnMut(&str) -> Option<Arc<Table>>,
+        mut existing: impl FnMut(&str) -> Option<Arc<Table>>,
     ) -> Result<Switch, VerifyError> {
-        let mut switch = Switch::without_native_code(program, workers, existing)?;
-        if USES_NATIVE_CODE.load(Relaxed) {
-            switch.code.translate(&switch.program);
-        }
-        Ok(switch)
+        let own = program.switch;
+        Switch::make(program, workers, USES_NATIVE_CODE.load(Relaxed), |name, home| {
+            (home == own).then(|| existing(name))?
+        })
     }
 
     /// Like [`Switch::new`], but the switch interprets all its code, whatever [`use_native_code`] was told.
     pub fn interpreted(program: Arc<SwitchProgram>, workers: usize) -> Result<Switch, VerifyError> {
-        Switch::without_native_code(program, &|_| workers, |_| None)
+        Switch::make(program, &|_| workers, false, |_, _| None)
     }
 
-    fn without_native_code(
+    fn make(
         program: Arc<SwitchProgram>,
         workers: &dyn Fn(&str) -> usize,
-        existing: impl FnMut(&str) -> Option<Arc<Table>>,
+        is_native: bool,
+        mut existing: impl FnMut(&str, SwitchId) -> Option<Arc<Table>>,
     ) -> Result<Switch, VerifyError> {
         program.verify()?;
-        let twins = twins(&program);
-        let tables = tables(&program, &twins, workers, existing);
+        let (twins, own) = (twins(&program), program.switch);
+        let mut tables = tables(&program, &twins, workers, |name| existing(name, own));
         let known = &program.directory.ports;
         let mut ports = vec![None; known.last().map_or(0, |(port, _)| port.index() + 1)];
         known.iter().for_each(|(port, switch)| ports[port.index()] = Some(*switch));
-        Ok(Switch { code: Code::new(&program, &tables, &twins), tables, ports: ports.into(), program })
+        let mut code = Code::new(&program, &tables, &twins);
+        is_native.then(|| code.translate(&program));
+        let mut roles = Vec::new();
+        for set in program.replica_sets() {
+            let copy = |declared: &Declaration| match set.shard.filter(|home| *home != own) {
+                None => {
+                    tables.remove(tables.iter().position(|table| table.declaration() == declared)?).into()
+                }
+                Some(home) => {
+                    let (name, workers) = (&declared.variable.name, workers(&declared.variable.name));
+                    let found = existing(name, home).filter(|table| fits(table, declared, workers));
+                    found.or_else(|| Table::sharing(&[declared], workers).pop().map(Arc::new))
+                }
+            };
+            let copies = set.tables.iter().map(copy).collect::<Option<_>>();
+            let copies = copies.ok_or(VerifyError::Program("a table is in two sets of copies"))?;
+            roles.extend(
+                set.rank_of(own).map(|rank| Role::new(program.directory.plan, set.clone(), rank, copies)),
+            );
+        }
+        // Its own shard comes before any that it keeps for a switch that is down.
+        roles.sort_by_key(|role| role.set.shard.is_some_and(|home| home != own));
+        tables
+            .extend(roles.iter().filter(|role| role.rank == 0).flat_map(|role| role.tables.iter().cloned()));
+        Ok(Switch { code: Arc::new(code), tables, roles, is_down: false, ports: ports.into(), program })
+    }
+
+    /// Whether the switch has crashed.
+    #[inline]
+    pub fn is_down(&self) -> bool {
+        self.is_down
+    }
+
+    /// The copy that packets use who come for this group, or from a port.
+    #[inline]
+    pub(crate) fn role_at(&self, entry: Option<GroupId>) -> Option<&Role> {
+        let is_used = |role: &&Role| {
+            role.set.entry == entry && role.set.shard.is_none_or(|home| home == self.program.switch)
+        };
+        self.roles.iter().find(is_used)
+    }
+
+    /// The right to run those packets, if their writes go to other copies.
+    #[inline]
+    pub(crate) fn lead(&self, entry: Option<GroupId>) -> Option<Lead<'_>> {
+        self.role_at(entry).filter(|role| role.rank == 0 && role.set.switches.len() > 1).map(Role::lead)
+    }
+
+    /// Its copy of a set, by the set's number.
+    pub(crate) fn role(&self, set: u32) -> Option<&Role> {
+        self.roles.iter().find(|role| role.set.number == set)
     }
 
     /// How many of the program's atomic sections run as native code.
@@ -101,7 +170,11 @@ impl Switch {
         &self.program
     }
 
-    /// The state that lives here.
+    pub(crate) fn shared_program(&self) -> &Arc<SwitchProgram> {
+        &self.program
+    }
+
+    /// The state that lives here. Of replicated state, that is only the first copies.
     #[inline]
     pub fn tables(&self) -> &[Arc<Table>] {
         &self.tables
@@ -162,6 +235,10 @@ impl Switch {
     }
 }
 
+fn fits(table: &Table, declared: &Declaration, workers: usize) -> bool {
+    table.declaration() == declared && table.store.stripe_count() == Store::stripes_for(workers)
+}
+
 /// A program's tables. Of the new ones, those that have twin keys share slots.
 fn tables(
     program: &SwitchProgram,
@@ -172,8 +249,7 @@ fn tables(
     let mut tables: Vec<Option<Arc<Table>>> = Vec::new();
     for declared in &program.tables {
         let fits = |table: &Arc<Table>| {
-            table.declaration() == declared
-                && table.store.stripe_count() == Store::stripes_for(workers(&declared.variable.name))
+            fits(table, declared, workers(&declared.variable.name))
                 && !tables.iter().flatten().any(|taken| Arc::ptr_eq(taken, table))
         };
         tables.push(existing(&declared.variable.name).filter(fits));

@@ -144,6 +144,8 @@ pub struct Verdicts {
     pub(super) events: Events,
     pub(super) carry: Vec<u8>,
     pub(super) edits: Vec<(Field, Raw<'static>)>,
+    /// The records of the entries that the packets wrote in replicated tables.
+    pub(crate) writes: Vec<u64>,
 }
 
 impl Verdicts {
@@ -159,6 +161,7 @@ impl Verdicts {
             events: Events::default(),
             carry: Vec::new(),
             edits: Vec::new(),
+            writes: Vec::new(),
         }
     }
 
@@ -171,6 +174,7 @@ impl Verdicts {
         self.events.clear();
         self.carry.clear();
         self.edits.clear();
+        self.writes.clear();
     }
 
     #[inline(always)]

@@ -11,8 +11,9 @@ use super::watch::Watch;
 use crate::counters::Counters;
 use crate::drop_reason::DropReason;
 use crate::engine::{BATCH, Packet};
-use crate::forwarder::Forwarder;
+use crate::forwarder::{Forwarder, Judged};
 use crate::prefetch::{prefetch_frame, prefetch_record};
+use crate::replica::Lead;
 use snapnet_bytecode::{Logged, SwitchId};
 
 /// One thread's way of pushing packets through a [`Fabric`].
@@ -53,7 +54,9 @@ impl<'f> Runner<'f> {
             forwarder: Forwarder::new(counters),
             transit: Transit::new(fabric),
             ingress_of,
-            only_ingress: first.filter(|first| ports.iter().all(|(_, switch)| switch == first)),
+            only_ingress: first
+                .filter(|first| ports.iter().all(|(_, switch)| switch == first))
+                .filter(|only| fabric.switches[only.index()].role_at(None).is_none()),
             entering: vec![[0; ROUND]; fabric.switches.len()],
             counts: vec![0; fabric.switches.len()],
             queue: Box::new([0; ROUND]),
@@ -199,25 +202,57 @@ impl<'f> Runner<'f> {
                     prefetch_frame(next[index].frame);
                     round[index].entering(self.times[index])
                 });
-                let judged = self.forwarder.run(&self.fabric.switches[at.index()], packets);
-                judged.send(self.transit.batch(at, round, index_in(&indices_of(batch))));
+                let switch = &self.fabric.switches[at.index()];
+                let (lead, judged) = (switch.lead(None), self.forwarder.run(switch, packets));
+                let (indices, now) = (indices_of(batch), self.times[usize::from(batch[0]) % ROUND]);
+                match lead {
+                    None => judged.send(self.transit.batch(at, round, index_in(&indices))),
+                    Some(lead) => {
+                        replicate(self.fabric, (lead, now), judged, &mut self.transit, (at, round, &indices))
+                    }
+                }
             }
         }
     }
 
     #[inline(never)]
     fn run_stop(&mut self, stop: usize, round: &[Arrival<'_>]) {
-        let (at, queue) = self.transit.take_waiting(stop, &mut self.queue);
+        let (at, group, queue) = self.transit.take_waiting(stop, &mut self.queue);
         for batch in even_batches(queue) {
             let packets = batch.iter().map(|index| usize::from(*index) % ROUND).map(|index| {
                 let Arrival { inport, frame, length, .. } = round[index];
                 let (header, carry) = self.transit.waiting(index, inport);
                 Packet { frame, length, time: self.times[index], header, carry }
             });
-            let judged = self.forwarder.run(&self.fabric.switches[at.index()], packets);
-            judged.send(self.transit.batch(at, round, index_in(&indices_of(batch))));
+            let switch = &self.fabric.switches[at.index()];
+            let (lead, judged) = (switch.lead(Some(group)), self.forwarder.run(switch, packets));
+            let (indices, now) = (indices_of(batch), self.times[usize::from(batch[0]) % ROUND]);
+            match lead {
+                None => judged.send(self.transit.batch(at, round, index_in(&indices))),
+                Some(lead) => {
+                    replicate(self.fabric, (lead, now), judged, &mut self.transit, (at, round, &indices))
+                }
+            }
         }
     }
+}
+
+/// Takes a batch that began at the time `now` past the other copies of its state. Like the frames, the writes cross the
+/// links at once and by reference, so each copy has them before any packet goes on.
+#[inline(never)]
+fn replicate<'f>(
+    fabric: &'f Fabric,
+    (lead, now): (Lead<'f>, u64),
+    judged: Judged<'_, 'f>,
+    transit: &mut Transit<'f>,
+    (at, round, indices): (SwitchId, &[Arrival<'_>], &[u16; BATCH]),
+) {
+    let followers = lead.followers();
+    for copy in followers.iter().filter_map(|at| fabric.switches[at.index()].role(lead.set())) {
+        copy.apply(&judged.verdicts.writes, now);
+    }
+    drop(lead);
+    judged.send_past(followers, transit.batch(at, round, index_in(indices)));
 }
 
 /// A batch's places in the round, in an array that any lane can index.

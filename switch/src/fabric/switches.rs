@@ -6,6 +6,7 @@ use snapnet_bytecode::{Directory, State, SwitchProgram, VerifyError};
 use std::sync::Arc;
 
 /// A network of switches. Threads share it, and each pushes packets through it with its own [`Runner`](super::Runner).
+#[derive(Clone)]
 pub struct Fabric {
     pub(super) switches: Vec<Switch>,
     pub(super) directory: Arc<Directory>,
@@ -37,6 +38,13 @@ impl Fabric {
             };
             Switch::with_workers_by_table(program, &|name| if divided(name) { 1 } else { workers }, shared)
         })
+    }
+
+    /// A fabric of switches that exist, such as those that are left after a crash.
+    pub fn of_switches(switches: &[Switch]) -> Result<Fabric, VerifyError> {
+        let programs = Vec::from_iter(switches.iter().map(|switch| switch.shared_program().clone()));
+        let own = |program: Arc<SwitchProgram>| Ok(switches[program.switch.index()].clone());
+        Fabric::of(&programs, own)
     }
 
     fn of(

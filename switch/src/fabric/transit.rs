@@ -10,7 +10,7 @@ use crate::drop_reason::DropReason;
 use crate::engine::{Departure, Switch, Verdicts};
 use crate::forwarder::{Medium, Parcel, Passage};
 use crate::packet::{Checksum, Raw, edit, reshapes, rewrite};
-use snapnet_bytecode::{Field, Header, LinkId, Logged, PortId, SwitchId, Visit, VisitId};
+use snapnet_bytecode::{Field, GroupId, Header, LinkId, Logged, PortId, SwitchId, Visit, VisitId};
 
 /// Bytes that hold a frame's headers, with tags and options.
 const HEADERS: usize = 160;
@@ -18,6 +18,7 @@ const HEADERS: usize = 160;
 /// A switch's run of consecutive groups, with one bit for each packet of the round that waits for it.
 struct Stop {
     switch: SwitchId,
+    group: GroupId,
     waiting: [u64; ROUND / 64],
 }
 
@@ -56,7 +57,7 @@ impl<'f> Transit<'f> {
         Transit {
             fabric,
             stop_of: visits.iter().map(|visit| stops.partition_point(|other| *other < stop(visit))).collect(),
-            stops: stops.into_iter().map(|(_, switch)| Stop { switch, waiting: [0; _] }).collect(),
+            stops: stops.into_iter().map(|(group, switch)| Stop { switch, group, waiting: [0; _] }).collect(),
             waiting: Box::new([Waiting::default(); ROUND]),
             lengths: Box::new([0; ROUND]),
             carry: Vec::new(),
@@ -76,12 +77,12 @@ impl<'f> Transit<'f> {
         self.stops.len()
     }
 
-    /// Puts the packets that wait at a stop in `queue`, in order, and gives them with the stop's switch.
+    /// Puts the packets that wait at a stop in `queue`, in order, and gives them with the stop's switch and first group.
     pub(super) fn take_waiting<'q>(
         &mut self,
         stop: usize,
         queue: &'q mut [u16; ROUND],
-    ) -> (SwitchId, &'q [u16]) {
+    ) -> (SwitchId, GroupId, &'q [u16]) {
         let mut count = 0;
         for (word, mut bits) in (0..).zip(std::mem::take(&mut self.stops[stop].waiting)) {
             while bits != 0 {
@@ -90,7 +91,7 @@ impl<'f> Transit<'f> {
                 bits &= bits - 1;
             }
         }
-        (self.stops[stop].switch, &queue[..count])
+        (self.stops[stop].switch, self.stops[stop].group, &queue[..count])
     }
 
     /// The header and the carried values of a packet that waits at a stop.
@@ -268,6 +269,11 @@ where
             true => self.departures.clone().for_each(|departure| enqueue(departure, Extras::default())),
             false => self.departures.clone().for_each(|it| enqueue(it, Extras::append(carry, it.carry()))),
         }
+    }
+
+    #[inline(always)]
+    fn readdress(&mut self, header: &Header) {
+        self.header = *header;
     }
 
     #[inline(always)]

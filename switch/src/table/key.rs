@@ -80,15 +80,25 @@ impl Room {
     }
 }
 
+/// What a part of this type is in a narrow key, if it can be in one.
+pub(super) fn kind_of(part: &Type) -> Option<Kind> {
+    match part {
+        Type::Bool => Some(Kind::Bool),
+        Type::Int | Type::Enum(_) => Some(Kind::Int),
+        Type::Address => Some(Kind::V4),
+        Type::Mac => Some(Kind::Mac),
+        Type::Text | Type::Vector(_) => None,
+    }
+}
+
 impl Packing {
     /// `head_bits` of the first word are taken already.
     pub(super) fn new(types: &[Type], bits: &[u8], head_bits: u32) -> Packing {
-        let part = |(part, bits): (&Type, &u8)| match part {
-            Type::Bool => Some((Kind::Bool, 1)),
-            Type::Int | Type::Enum(_) => Some((Kind::Int, u32::from(*bits))),
-            Type::Address => Some((Kind::V4, 32)),
-            Type::Mac => Some((Kind::Mac, 48)),
-            Type::Text | Type::Vector(_) => None,
+        let part = |(part, bits): (&Type, &u8)| match kind_of(part)? {
+            Kind::Bool => Some((Kind::Bool, 1)),
+            Kind::V4 => Some((Kind::V4, 32)),
+            Kind::Mac => Some((Kind::Mac, 48)),
+            kind => Some((kind, u32::from(*bits))),
         };
         let parts: Option<Vec<_>> = types.iter().zip(bits).map(part).collect();
         let empty = Room(std::array::from_fn(|word| if word == 0 { head_bits } else { 0 }));

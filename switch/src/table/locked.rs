@@ -56,6 +56,20 @@ impl<'a> Locked<'a> {
         })
     }
 
+    /// The words of a key's slot, or of an empty one.
+    pub(super) fn slot(&self, key: &Key<'_>) -> &[u64] {
+        let found = self
+            .stripe(key)
+            .and_then(|stripe| Some(stripe.slot(self.store, key, stripe.find(self.store, key)?)));
+        found.unwrap_or(Slots::empty_words())
+    }
+
+    /// The value that a word of a key's slot stands for.
+    pub(super) fn stored(&self, variable: usize, key: &Key<'_>, word: u64) -> Stored<'_> {
+        let coding = self.store.layout.members[variable].coding;
+        self.stripe(key).map_or(Stored::Small(coding.cell(0)), |stripe| stripe.spill.stored(coding, word))
+    }
+
     /// The number of an entry's slot if its key has one, and its value.
     #[inline(always)]
     fn find(&self, Access { variable, key, now }: Access<'_>) -> (Option<usize>, Stored<'_>) {
@@ -78,8 +92,42 @@ impl<'a> Locked<'a> {
     /// `variable[key] = cell`. `encode` is called if the value does not fit in a word.
     #[inline]
     pub(crate) fn store(&mut self, access: Access<'_>, cell: Cell, encode: impl FnOnce(&mut Vec<u8>)) {
+        self.restore(access, cell, encode, access.now);
+    }
+
+    /// Like [`Locked::store`], for a write that was made earlier. Entries that have expired by `clock` give way to it.
+    #[inline]
+    pub(super) fn restore(
+        &mut self,
+        access: Access<'_>,
+        cell: Cell,
+        encode: impl FnOnce(&mut Vec<u8>),
+        clock: u64,
+    ) {
         let found = self.stripe(access.key).and_then(|stripe| stripe.find(self.store, access.key));
-        self.write(access, found, cell, encode);
+        self.write(access, found, cell, encode, clock);
+    }
+
+    /// The same with a word that is not spilled.
+    #[inline(always)]
+    pub(super) fn restore_word(
+        &mut self,
+        access @ Access { variable, key, now }: Access<'_>,
+        word: u64,
+        clock: u64,
+    ) {
+        let (store, member) = (self.store, &self.store.layout.members[variable]);
+        let Some(stripe) = self.stripe_mut(key) else { return };
+        let found = stripe.find(store, key);
+        if let Some(number) = found.filter(|_| word != 0) {
+            let slot = stripe.segment_mut(store, key).slot_mut(store.layout.shape(key.form), number);
+            let old = member.value.get(slot);
+            if old != 0 && !is_spilled(old) {
+                member.value.set(slot, word);
+                return member.expiry.into_iter().for_each(|expiry| slot[expiry.word] = now);
+            }
+        }
+        self.put(access, found, word, clock);
     }
 
     /// `variable[key] += amount`.
@@ -91,7 +139,7 @@ impl<'a> Locked<'a> {
             encoded => Cell::of_small(&encoded.to_value()),
         };
         let sum = old.int().unwrap_or(0).wrapping_add(amount);
-        self.write(access, found, sum.into(), |out| Value::Int(sum).encode(out));
+        self.write(access, found, sum.into(), |out| Value::Int(sum).encode(out), access.now);
     }
 
     #[inline(always)]
@@ -101,28 +149,35 @@ impl<'a> Locked<'a> {
         found: Option<usize>,
         cell: Cell,
         encode: impl FnOnce(&mut Vec<u8>),
+        clock: u64,
     ) {
         let coding = self.store.layout.members[access.variable].coding;
         match coding.word(cell).or_else(|| self.stripe_mut(access.key)?.spill.insert_value(encode)) {
-            Some(word) => self.put(access, found, word),
+            Some(word) => self.put(access, found, word, clock),
             None => self.refuse_for_memory(access, 0),
         }
     }
 
-    fn put(&mut self, access @ Access { variable, key, now }: Access<'_>, found: Option<usize>, word: u64) {
+    fn put(
+        &mut self,
+        access @ Access { variable, key, now }: Access<'_>,
+        found: Option<usize>,
+        word: u64,
+        clock: u64,
+    ) {
         let (store, member) = (self.store, &self.store.layout.members[variable]);
         let Some(stripe) = self.stripe(key) else { return };
         let old = found.map_or(0, |number| member.value.get(stripe.slot(store, key, number)));
         if old == 0 && word == 0 {
             return;
         }
-        let is_admitted = old != 0 || self.admit(variable, now);
+        let is_admitted = old != 0 || self.admit(variable, clock);
         let Some(stripe) = self.stripe_mut(key) else { return };
         if !is_admitted {
             store.counts()[variable].refused.fetch_add(1, Relaxed);
             return stripe.spill.release(word);
         }
-        let Some(number) = found.or_else(|| stripe.insert(store, key, now)) else {
+        let Some(number) = found.or_else(|| stripe.insert(store, key, clock)) else {
             store.counts()[variable].entries.fetch_sub(1, Relaxed);
             return self.refuse_for_memory(access, word);
         };

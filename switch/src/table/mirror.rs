@@ -14,7 +14,7 @@ use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 /// The segments of all forms of key.
-const PARTS: usize = Form::ALL.len() * SEGMENTS;
+pub(super) const PARTS: usize = Form::ALL.len() * SEGMENTS;
 
 /// A copy of one segment, in which expired entries are absent.
 #[derive(Clone, Default, PartialEq)]
@@ -163,6 +163,13 @@ impl Table {
             image.copy(self, part, now);
             image.for_each(self, part, &mut visit);
         }
+    }
+
+    /// The same for one of the [`PARTS`].
+    pub(super) fn scan_part(&self, part: usize, now: u64, visit: impl FnMut(Entry)) {
+        let mut image = Image::default();
+        image.copy(self, part, now);
+        image.for_each(self, part, visit);
     }
 
     /// Writes the entries that have not expired at `now` without decoding them, with one segment in memory at a

@@ -212,6 +212,11 @@ impl Slots {
         NO_SLOTS.0.as_ptr().cast_mut()
     }
 
+    /// The words of that slot.
+    pub(super) fn empty_words() -> &'static [u64] {
+        &NO_SLOTS.0
+    }
+
     /// Makes known where segment number `number` of a stripe now is.
     pub(super) fn publish(&self, form: Form, stripe: usize, number: usize, segment: &Segment) {
         let address = published(Some(segment).filter(|segment| segment.slots > 0));

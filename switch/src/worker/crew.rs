@@ -119,7 +119,7 @@ impl Workers {
     /// reach a port meanwhile wait in its ring. Frames are given up once none has arrived for `patience`.
     pub fn while_drained<R>(&self, patience: Duration, work: impl FnOnce() -> R) -> R {
         let mut vanished = self.vanished.lock();
-        self.each(|worker| worker.paused = true);
+        self.each(|worker| worker.pause(true));
         let (mut deadline, mut before) = (Instant::now() + patience, None);
         let latest = Instant::now() + patience * MOST_PATIENCE;
         loop {
@@ -139,13 +139,29 @@ impl Workers {
             before = Some(now);
         }
         let result = work();
-        self.each(|worker| worker.paused = false);
+        self.each(|worker| worker.pause(false));
         result
     }
 
-    /// Goes on with the switches of another plan for the same wires. Call it [while drained](Self::while_drained).
+    /// Stops all workers between two batches, does `work`, and goes on. Frames stay on the links. Only one thread may do
+    /// this at a time.
+    pub fn while_stopped<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.each(|worker| worker.frozen = true);
+        let result = work();
+        self.each(|worker| worker.frozen = false);
+        result
+    }
+
+    /// Goes on with the switches of another plan for the same wires. Call it [while drained](Self::while_drained), or
+    /// after a crash [while stopped](Self::while_stopped).
     pub fn install(&self, switches: Arc<[Switch]>) {
-        self.each(move |worker| worker.switches = switches.clone());
+        self.each(move |worker| worker.install(switches.clone()));
+    }
+
+    /// Has each switch that is not `silent` send a heartbeat to its neighbours, and its copies of state make up for lost frames.
+    /// Gives each such switch with each neighbour, and whether it has heard from that since the last call.
+    pub fn beat(&self, silent: Vec<SwitchId>) -> Vec<(SwitchId, SwitchId, bool)> {
+        self.each(move |worker| worker.beat(&silent)).concat()
     }
 
     /// Puts a tap on a wire, and says whether there is such a wire.

@@ -8,6 +8,7 @@ use crate::drop_reason::DropReason;
 use crate::engine::{Departure, Lanes, Packet, Switch, Verdicts, each};
 use crate::forwarder::{Medium, Parcel, Passage};
 use crate::port::{Frame, Frames, Offload};
+use crate::replica::Output;
 use snapnet_bytecode::{Header, LinkId, PortId, SwitchId};
 
 /// A worker's wires, and all that it needs to send on them.
@@ -18,6 +19,8 @@ pub(super) struct Exits {
     pub now: u64,
     /// Packets that come to the same switch again, each after its SNAP header.
     pub again: Frames,
+    /// Set while packets run at the first copy of their state. It gathers their writes, and they all go into `again`.
+    pub writes: Option<Vec<u64>>,
     pub journal: Journal,
     /// By port number, its wire. Any number past the last wire means none.
     ports: Vec<u32>,
@@ -25,6 +28,7 @@ pub(super) struct Exits {
     links: Vec<Vec<(SwitchId, u32)>>,
     dirty: Vec<u32>,
     scratch: Scratch,
+    head: Vec<u8>,
 }
 
 impl Exits {
@@ -59,6 +63,11 @@ impl Exits {
         Passage::Queued
     }
 
+    /// Whether a switch's links are among these wires.
+    pub fn serves(&self, switch: SwitchId) -> bool {
+        !self.links[switch.index()].is_empty()
+    }
+
     pub fn flush(&mut self) {
         for at in self.dirty.drain(..) {
             let wire = &mut self.wires[at as usize];
@@ -90,6 +99,11 @@ impl<'s, 'a, P: Fn(usize) -> Packet<'a>> Medium<'s> for Batch<'a, P> {
     }
 
     #[inline(always)]
+    fn diverts(&self) -> bool {
+        self.exits.writes.is_some()
+    }
+
+    #[inline(always)]
     fn deliver_plainly(&mut self, port: PortId, lanes: Lanes) -> bool {
         let at = self.exits.ports.get(port.index()).copied();
         let queued = self.exits.send::<()>(at, |wire, now, scratch| {
@@ -108,6 +122,7 @@ impl<'s, 'a, P: Fn(usize) -> Packet<'a>> Medium<'s> for Batch<'a, P> {
 
     #[inline]
     fn finish(&mut self, verdicts: &Verdicts) {
+        self.exits.writes.iter_mut().for_each(|writes| writes.extend_from_slice(&verdicts.writes));
         if verdicts.event_count() > 0 {
             verdicts.events().into_iter().for_each(|(_, event)| self.exits.journal.push(event));
         }
@@ -158,8 +173,19 @@ impl<'s> Parcel<'s> for Outgoing<'_> {
     }
 
     fn wait(&mut self) {
-        let mut head = Vec::new();
-        self.header.write(self.carry, &mut head);
-        self.exits.again.push(&head, Frame { bytes: self.frame, offload: Offload::NONE });
+        Output::send(self.exits, &self.header, self.carry, self.frame);
+    }
+
+    fn readdress(&mut self, header: &Header) {
+        self.header = *header;
+    }
+}
+
+/// What a copy sends starts from its own switch.
+impl Output for Exits {
+    fn send(&mut self, header: &Header, carry: &[u8], frame: &[u8]) {
+        self.head.clear();
+        header.write(carry, &mut self.head);
+        self.again.push(&self.head, Frame { bytes: frame, offload: Offload::NONE });
     }
 }

@@ -33,9 +33,11 @@ pub(super) type Job = Box<dyn FnOnce(&mut Worker) + Send>;
 
 pub(super) struct Worker {
     /// By [`SwitchId`]. Replacing them while the links are drained changes the plan.
-    pub switches: Arc<[Switch]>,
+    switches: Arc<[Switch]>,
     /// While set, frames are taken from links but not from ports.
-    pub paused: bool,
+    paused: bool,
+    /// While set, no frame is taken at all.
+    pub frozen: bool,
     pub stopped: bool,
     /// The receiving half of each wire: first the links, then the ports. A link to another process counts as a
     /// port, since what is on it cannot be waited for.
@@ -64,6 +66,7 @@ impl Worker {
         Worker {
             switches,
             paused: false,
+            frozen: false,
             stopped: false,
             receivers,
             links,
@@ -82,6 +85,10 @@ impl Worker {
         // By default the kernel lets a sleep overrun by 50 µs.
         _ = rustix::thread::set_current_timer_slack(std::num::NonZero::new(1));
         while !self.stopped {
+            if self.frozen {
+                inbox.recv().into_iter().for_each(|job| job(&mut self));
+                continue;
+            }
             let busy = self.sweep();
             self.note_load(busy);
             if !inbox.is_empty() {
@@ -218,10 +225,31 @@ impl Worker {
     /// Handles the frames that are waiting, up to a ring's worth, so that what was sent before a question about
     /// the network is part of the answer.
     pub fn catch_up(&mut self) {
-        (0..64).take_while(|_| self.sweep()).for_each(drop);
+        (0..64).take_while(|_| !self.frozen && self.sweep()).for_each(drop);
     }
 
-    /// Frames put on links, and frames that have come off them or been lost there.
+    pub fn pause(&mut self, is_paused: bool) {
+        (self.paused, self.intake.is_paused) = (is_paused, is_paused);
+    }
+
+    pub fn install(&mut self, switches: Arc<[Switch]>) {
+        self.intake.count_losses(&self.switches, &switches);
+        self.switches = switches;
+    }
+
+    /// Lets time pass for the copies of state, and does what [`Intake::beat`] does.
+    pub fn beat(&mut self, silent: &[SwitchId]) -> Vec<(SwitchId, SwitchId, bool)> {
+        // The time of the last frame stays, so that an idle worker goes back to sleep at once.
+        let last = std::mem::replace(&mut self.intake.exits.now, self.clock.now());
+        let links = self.intake.beat(&self.switches, silent);
+        if !self.frozen {
+            self.intake.tick(&self.switches);
+        }
+        self.intake.exits.now = last;
+        links
+    }
+
+    /// Frames put on links or waiting at a copy of state, and frames that have come off them or been lost there.
     pub fn link_frames(&mut self) -> (u64, u64) {
         let (mut sent, mut arrived) = (0, 0);
         for (wire, receiver) in self.intake.exits.wires.iter_mut().zip(&mut self.receivers[..self.links]) {
@@ -229,7 +257,7 @@ impl Worker {
             sent += counts.sent.frames + wire.outward.as_ref().map_or(0, |shaper| shaper.held());
             arrived += counts.frames_in + counts.overrun + counts.undescribed;
         }
-        (sent, arrived)
+        (sent + self.intake.held(&self.switches) as u64, arrived)
     }
 
     pub fn journal(&mut self) -> &mut Journal {

@@ -184,6 +184,17 @@ impl Shaper {
         (self.queue.len() + self.line.len()) as u64
     }
 
+    pub fn loses_all(&self) -> bool {
+        self.shaping.loss >= 1.0
+    }
+
+    /// Gives up all frames, and counts their packets.
+    pub fn discard(&mut self) -> u64 {
+        let queued = std::mem::take(&mut self.queue).into_values();
+        (self.size, self.queued_bytes) = (0, 0);
+        queued.chain(self.line.drain(..)).map(|held| u64::from(held.packets)).sum()
+    }
+
     /// Whether frames may as well pass it by.
     pub fn is_idle(&self) -> bool {
         self.shaping == Shaping::default() && self.held() == 0

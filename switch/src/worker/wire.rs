@@ -5,7 +5,7 @@ use super::marks;
 use super::shaper::{QueueTally, Shaper};
 use super::tap::Tap;
 use crate::port::{Frame, Frames, Offload, Port, Receiver, Sender, Sent};
-use snapnet_bytecode::{Header, PortId, SwitchId};
+use snapnet_bytecode::{Header, PortId, SwitchId, VisitId};
 
 /// The totals of a wire.
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,6 +41,9 @@ pub(super) struct Wire {
     pub dirty: bool,
     /// By the number of the port where they entered, the bytes delivered. It is empty until they are asked for.
     pub delivered: Vec<u64>,
+    /// How many frames had come at the last heartbeat, and the bytes of the heartbeats that were sent.
+    heard: u64,
+    beaten: u64,
     offloads: bool,
     longest: usize,
     /// A qdisc cannot tell that a frame on a link stands for many packets.
@@ -58,7 +61,10 @@ pub(super) struct Scratch {
 /// How many packets a frame with this header stands for.
 #[inline]
 pub(super) fn packets(header: &Header) -> u32 {
-    if Offload(header.offload).is_segmented() { header.segments.max(1).into() } else { 1 }
+    match Offload(header.offload).is_segmented() {
+        true => header.segments.max(1).into(),
+        false => (header.segments > 0 || header.visit != VisitId::COPY).into(),
+    }
 }
 
 impl Wire {
@@ -84,6 +90,8 @@ impl Wire {
             counts,
             dirty,
             delivered,
+            heard: 0,
+            beaten: 0,
             offloads,
             longest,
             has_qdisc,
@@ -150,6 +158,24 @@ impl Wire {
             Some(shaper) => shaper.hold(now, head, frame, packets, marks::priority(carry)),
             None => self.sender.send(head, frame, packets),
         }
+    }
+
+    /// Sends a heartbeat, which no queue, delay or partial loss holds up and no counter of bytes shows.
+    pub fn beat(&mut self, plan: u32) {
+        let End::Link(target) = self.end else { return };
+        if self.outward.as_ref().is_none_or(|shaper| !shaper.loses_all()) {
+            let (mut head, before) = (Vec::new(), self.sender.sent().bytes);
+            Header { plan, visit: VisitId::COPY, target, segments: 0, ..Header::at_port(PortId(0)) }
+                .write(&[], &mut head);
+            self.sender.send(&[], Frame { bytes: &head, offload: Offload::NONE }, 0);
+            self.sender.flush();
+            self.beaten += (self.sender.sent().bytes - before).min(head.len() as u64);
+        }
+    }
+
+    /// Whether any frame has come since this was last asked.
+    pub fn has_heard(&mut self) -> bool {
+        std::mem::replace(&mut self.heard, self.counts.frames_in) < self.counts.frames_in
     }
 
     pub fn into_port(self, receiver: Box<dyn Receiver>) -> Port {
@@ -300,6 +326,7 @@ impl Wire {
     /// The totals, given the receiving half.
     pub fn totals(&mut self, now: u64, receiver: &mut dyn Receiver) -> WireCounts {
         let mut counts = self.of_ports(receiver);
+        counts.sent.bytes = counts.sent.bytes.saturating_sub(self.beaten);
         for (shaper, tally) in
             [(&mut self.outward, &mut counts.outward), (&mut self.inward, &mut counts.inward)]
         {

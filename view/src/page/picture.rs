@@ -20,6 +20,7 @@ pub(super) struct Picture<'a> {
     links: Vec<Link>,
     ports: Vec<Port<'a>>,
     groups: Vec<Group<'a>>,
+    replicas: Vec<Replicas<'a>>,
     /// The different lists of groups that demands need.
     needs: Vec<&'a [GroupId]>,
     /// By target, then by switch. The page follows these, since the paths of all pairs would be far larger.
@@ -69,6 +70,15 @@ struct Group<'a> {
     variables: &'a [String],
     /// `None` if it is sharded.
     switch: Option<SwitchId>,
+    /// The position of its copies in `replicas`, unless it has none or is sharded.
+    copies: Option<u32>,
+}
+
+#[derive(Serialize)]
+struct Replicas<'a> {
+    variables: Vec<&'a str>,
+    shard: Option<SwitchId>,
+    switches: &'a [SwitchId],
 }
 
 #[derive(Serialize)]
@@ -126,7 +136,24 @@ impl<'a> Picture<'a> {
                 .map(|(link, &load)| Link { from: link.from, to: link.to, capacity: link.capacity, load })
                 .collect(),
             ports,
-            groups: groups.map(|(variables, &switch)| Group { variables, switch }).collect(),
+            groups: (0..)
+                .map(GroupId)
+                .zip(groups)
+                .map(|(id, (variables, &switch))| Group {
+                    variables,
+                    switch,
+                    copies: compiled.copies(id).map(|set| set.number),
+                })
+                .collect(),
+            replicas: compiled
+                .replicas
+                .iter()
+                .map(|set| Replicas {
+                    variables: set.variables().collect(),
+                    shard: set.shard,
+                    switches: &set.switches,
+                })
+                .collect(),
             needs,
             hops: hops(compiled),
             diagrams: diagrams.collect(),
@@ -170,9 +197,9 @@ fn hops(compiled: &Compiled) -> Vec<Vec<Hops<'_>>> {
     let (topology, solution) = (&compiled.topology, &compiled.solution);
     let switches = || (0..).map(SwitchId).take(topology.switches().len());
     let mut hops: Vec<Vec<Hops>> = switches().map(|_| Vec::new()).collect();
-    for target in
-        topology.ports().iter().map(|port| port.switch).chain(solution.placement.iter().flatten().copied())
-    {
+    let holders =
+        solution.placement.iter().flatten().chain(compiled.replicas.iter().flat_map(|set| &set.switches));
+    for target in topology.ports().iter().map(|port| port.switch).chain(holders.copied()) {
         if hops[target.index()].is_empty() {
             hops[target.index()].extend(switches().map(|at| match solution.routing.next_hops(at, target) {
                 &[(link, _)] => Hops::One(link),

@@ -4,7 +4,7 @@ use super::Subject;
 use crate::page::{Figures, PortRates};
 use serde_json::Value as Json;
 use snapnet_nettopo::printable;
-use snapnet_network::live::{QueueStats, Stats};
+use snapnet_network::live::{Crash, QueueStats, Stats};
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
@@ -59,6 +59,11 @@ impl Meter {
     /// The queues as they were at the last reading, with what shows that the machine does not keep up.
     pub fn queues(&self) -> (&[QueueStats], Option<String>) {
         (&self.stats.queues, self.stats.shortfall())
+    }
+
+    /// The crashes up to the last reading.
+    pub fn crashes(&self) -> &[Crash] {
+        &self.stats.crashes
     }
 
     fn entries(&mut self, subject: &dyn Subject, last: Option<Figures>) -> Vec<(String, String)> {

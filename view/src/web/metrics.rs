@@ -5,7 +5,7 @@ use snapnet_network::live::{LinkStats, PortStats, QueueStats, Stats, TableStats}
 /// A metric's name after `snapnet_`, its help, and where its value is. Counters end in `_total`.
 type Metric<T> = (&'static str, &'static str, fn(&T) -> u64);
 
-const WHOLE: [Metric<Stats>; 6] = [
+const WHOLE: [Metric<Stats>; 7] = [
     ("packets_in_total", "Packets that reached a port.", |all| all.packets_in),
     ("packets_out_total", "Packets that left through a port.", |all| all.packets_out),
     ("copies_total", "Further packets that the policy made by copying.", |all| all.copies),
@@ -14,6 +14,7 @@ const WHOLE: [Metric<Stats>; 6] = [
     }),
     ("events_total", "Events that the policy logged.", |all| all.events),
     ("events_lost_total", "Events that a full queue gave up unread.", |all| all.events_lost),
+    ("switches_down", "Switches that have crashed and not rejoined.", |all| all.switches_down.len() as u64),
 ];
 const DROPS: [Metric<u64>; 1] = [("dropped_total", "Packets dropped.", |count| *count)];
 const PORTS: [Metric<PortStats>; 4] = [

@@ -98,6 +98,7 @@ impl Site<'_> {
             page::FIGURES_PATH => {
                 let mut meter = self.meter.lock();
                 let mut figures = serde_json::json!(meter.read(self.subject));
+                figures["crashes"] = serde_json::json!(meter.crashes());
                 let (queues, shortfall) = meter.queues();
                 (figures["queues"], figures["shortfall"]) = (serde_json::json!(queues), shortfall.into());
                 Response::ok("application/json", figures.to_string())

@@ -4,6 +4,7 @@ use crate::table::{Table, rounded_rate};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 use snapnet_compiler::{Compiled, Route};
+use snapnet_network::live::ReplicaStats;
 use snapnet_network::load::Loaded;
 use std::collections::BTreeMap;
 
@@ -18,6 +19,7 @@ pub struct Report<'a> {
     gap: f64,
     max_utilisation: f64,
     placement: BTreeMap<&'a str, Vec<&'a str>>,
+    replicas: Vec<ReplicaStats>,
     threads: Value,
     instructions: usize,
     seconds: Map<String, Value>,
@@ -38,6 +40,7 @@ impl<'a> Report<'a> {
             gap: solution.gap(),
             max_utilisation: solution.max_utilisation,
             placement: placement(compiled),
+            replicas: ReplicaStats::planned(compiled),
             threads: threads(compiled),
             instructions: compiled.instructions(),
             seconds: phases.map(|(phase, seconds)| (phase.into(), seconds.into())).collect(),
@@ -115,7 +118,9 @@ pub fn text(compiled: &Compiled, seconds: f64) -> String {
     }
     facts.row(&[&"instructions", &compiled.instructions()]);
     facts.row(&[&"compiled in", &format_args!("{} ms", rounded(seconds * 1e3, 3))]);
-    if compiled.groups.is_empty() { facts.to_string() } else { format!("{state}\n{facts}") }
+    let copies = crate::copies::table(&ReplicaStats::planned(compiled))
+        .map_or(String::new(), |table| format!("{table}\n"));
+    if compiled.groups.is_empty() { facts.to_string() } else { format!("{state}\n{copies}{facts}") }
 }
 
 pub fn routes(compiled: &Compiled) -> Table {

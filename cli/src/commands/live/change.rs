@@ -1,8 +1,8 @@
-//! `snapnet reload`, `link`, `demands` and `drain`: changing a running network.
+//! `snapnet reload`, `link`, `demands`, `drain` and `crash`: changing a running network.
 
 use super::{LabArgs, count, interval};
 use crate::options::{PolicyArgs, assignment};
-use crate::output;
+use crate::{copies, output};
 use snapnet_network::live::{Change, Changed, Client};
 use snapnet_network::load;
 use std::fmt::Write;
@@ -78,6 +78,17 @@ pub struct DrainArgs {
     common: Common,
 }
 
+#[derive(clap::Args)]
+pub struct CrashArgs {
+    /// The switch
+    switch: String,
+    /// Start the switch again, empty
+    #[arg(long)]
+    undo: bool,
+    #[command(flatten)]
+    common: Common,
+}
+
 pub fn reload(args: ReloadArgs) -> anyhow::Result<ExitCode> {
     let client = args.common.lab.find()?;
     let checked = load::program(&args.policy.request(), &client.topology()?)?;
@@ -129,6 +140,12 @@ pub fn drain(DrainArgs { switch, undo, common }: DrainArgs) -> anyhow::Result<Ex
     common.make(&common.lab.find()?, change, done)
 }
 
+pub fn crash(CrashArgs { switch, undo, common }: CrashArgs) -> anyhow::Result<ExitCode> {
+    let (change, done) =
+        if undo { (Change::Restart(switch), "rejoined") } else { (Change::Crash(switch), "replanned") };
+    common.make(&common.lab.find()?, change, done)
+}
+
 impl Common {
     fn make(&self, client: &Client, change: Change, done: &str) -> anyhow::Result<ExitCode> {
         self.report(done, &client.change(change)?)
@@ -144,7 +161,7 @@ impl Common {
 /// A line for the change, and one for each thing that it did.
 pub(super) fn describe(done: &str, changed: &Changed) -> String {
     let (compiling, held) = (changed.compile_seconds * 1e3, changed.held_seconds * 1e3);
-    let mut text = done.to_owned();
+    let mut text = changed.crash.as_ref().map_or(String::new(), |crash| copies::outage(crash) + "\n") + done;
     if is_replanned(changed) {
         let _ = write!(text, ": prepared in {compiling:.1} ms, traffic held for {held:.2} ms");
     }
@@ -159,5 +176,6 @@ pub(super) fn describe(done: &str, changed: &Changed) -> String {
     }
     changed.discarded.iter().for_each(|loss| _ = write!(text, "\ndiscarded {loss}"));
     changed.links_down.iter().for_each(|(a, b)| _ = write!(text, "\nthe link {a} {b} is down"));
+    changed.switches_down.iter().for_each(|switch| _ = write!(text, "\nthe switch {switch} is down"));
     text
 }

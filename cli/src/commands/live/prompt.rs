@@ -29,6 +29,7 @@ log           print the policy's events
 trace --catch explain the next packet, or `trace srcip=… dstip=…` a typed one
 reload FILE   run another policy, keeping the state
 link down A B route around a link, until `link up A B`
+crash SWITCH  have a switch crash, until `crash --undo SWITCH`
 link set A B delay=20ms rate_limit=10M
               change a link's settings
 sh COMMAND    run a command outside the network

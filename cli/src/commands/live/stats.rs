@@ -1,7 +1,7 @@
 //! `snapnet stats`: a running network's counters.
 
 use super::LabArgs;
-use crate::{output, table::Table};
+use crate::{copies, output, table::Table};
 use snapnet_network::live::{QueueStats, Stats};
 use std::process::ExitCode;
 
@@ -81,6 +81,14 @@ pub(super) fn print(stats: &Stats, json: bool, all: bool) -> anyhow::Result<()> 
             table.row(&[&link.from, &link.to, &link.packets, &link.bytes, &link.kernel_drops]);
         }
         output::line(format_args!("\n{table}"))?;
+    }
+    let crashes = stats.crashes.iter().map(copies::outage);
+    let down =
+        (!stats.switches_down.is_empty()).then(|| format!("down now: {}", stats.switches_down.join(", ")));
+    for part in
+        copies::table(&stats.replicas).map(|table| table.to_string()).into_iter().chain(crashes).chain(down)
+    {
+        output::line(format_args!("\n{}", part.trim_end()))?;
     }
     if !stats.queues.is_empty() {
         let mut table = Table::new(&[

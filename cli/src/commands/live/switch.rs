@@ -36,6 +36,9 @@ pub struct Args {
     /// Override a constant of the policy
     #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
+    /// Keep N copies, on different switches, of every variable that names no number
+    #[arg(long, value_name = "N", value_parser = crate::options::copies)]
+    replicas: Option<usize>,
     #[command(flatten)]
     topology: TopologyArgs,
     #[command(flatten)]
@@ -61,7 +64,11 @@ fn link(text: &str) -> Result<(String, String), &'static str> {
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let only = args.start.name.as_deref().filter(|_| args.plan.is_some());
-    let policy = PolicyArgs { policy: args.plan.or(args.policy).unwrap_or_default(), set: args.set };
+    let policy = PolicyArgs {
+        policy: args.plan.or(args.policy).unwrap_or_default(),
+        set: args.set,
+        replicas: args.replicas,
+    };
     let plan = PlanArgs { policy, topology: args.topology, traffic: args.traffic, solver: args.solver };
     if only.is_some() && plan.has_options() {
         output::misuse(

@@ -50,6 +50,9 @@ pub struct Args {
     /// Run on N threads; `compile` tells whether they share state, which can change the result
     #[arg(long, value_name = "N", default_value = "1", value_parser = threads)]
     threads: NonZeroUsize,
+    /// Have a switch crash after N packets; repeatable
+    #[arg(long, value_name = "SWITCH@N", value_parser = crash)]
+    crash: Vec<(String, u64)>,
     #[command(flatten)]
     memory: MemoryArgs,
     /// Print the summary as one JSON object
@@ -94,6 +97,12 @@ fn at_port(text: &str) -> Result<Input, String> {
     }
 }
 
+fn crash(text: &str) -> Result<(String, u64), &'static str> {
+    let parts =
+        text.rsplit_once('@').and_then(|(switch, after)| Some((switch.to_owned(), after.parse().ok()?)));
+    parts.ok_or("write a switch and the number of packets before its crash, as in C1@1000")
+}
+
 pub fn rounds(text: &str) -> Result<NonZeroU64, String> {
     text.parse().map_err(|_| "write a whole number that is 1 or more".into())
 }
@@ -115,7 +124,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     (options.inputs, options.rounds, options.threads) = (inputs, args.rounds, args.threads);
     (options.out, options.capture_links, options.log) = (args.out, args.capture_links, args.log);
     (options.state, options.from, options.save) = (args.state, args.from, args.save);
-    options.decapsulate = args.decapsulate;
+    (options.decapsulate, options.crashes) = (args.decapsulate, args.crash);
     options.keep = named_files(&args.plan, policies);
     let bar = Progress::new();
     let outcome = replay::replay(&compiled, &options, &|progress| {

@@ -6,7 +6,7 @@ use serde_json::{Map, Value as Json, json};
 use snapnet_bytecode::{LinkId, Type, Value};
 use snapnet_capture::Remarks;
 use snapnet_nettopo::Topology;
-use snapnet_network::replay::{Outcome, Unmatched, VariableSummary};
+use snapnet_network::replay::{Crashed, Outcome, Unmatched, VariableSummary};
 use snapnet_switch::DropReason;
 use std::collections::BTreeMap;
 
@@ -28,6 +28,7 @@ pub fn print(outcome: &Outcome, topology: &Topology, as_json: bool) -> anyhow::R
         drops(outcome),
         unseen(outcome),
         events(outcome),
+        crashes(outcome),
         state(&variables),
         hint.unwrap_or_default(),
     ];
@@ -57,6 +58,16 @@ pub fn warn_of_remarks(remarks: &[(String, Remarks)]) {
 
 fn warn(outcome: &Outcome, variables: &[VariableSummary]) {
     warn_of_remarks(&outcome.remarks);
+    for Crashed { switch, after, crash, warnings, .. } in &outcome.crashes {
+        warnings
+            .iter()
+            .for_each(|warning| output::warn(format_args!("after the crash of {switch}: {warning}")));
+        if crash.is_none() {
+            output::warn(format_args!(
+                "{switch} did not crash, since the captures have fewer than {after} packets"
+            ));
+        }
+    }
     for VariableSummary { variable, refused, .. } in variables.iter().filter(|summary| summary.refused > 0) {
         if snapnet_switch::state_memory_ran_out() {
             output::warn_of_state_memory(&variable.name, *refused);
@@ -90,6 +101,17 @@ fn events(outcome: &Outcome) -> String {
         0 => String::new(),
         events => format!("{} logged", count(events, "event", "events")),
     }
+}
+
+fn crashes(outcome: &Outcome) -> String {
+    let line = |Crashed { switch, after, crash, .. }: &Crashed| {
+        Some(format!(
+            "{switch} crashed after {}{}\n",
+            count(*after, "packet", "packets"),
+            crate::copies::consequences(crash.as_ref()?)
+        ))
+    };
+    outcome.crashes.iter().filter_map(line).collect()
 }
 
 fn totals(outcome: &Outcome) -> String {
@@ -132,6 +154,7 @@ fn drops(outcome: &Outcome) -> String {
             DropReason::NoOutport => "the policy set no outport; does it end in `; assign-egress`?",
             DropReason::UnknownOutport => "the outport is not a port of the topology",
             DropReason::Unreachable => "no path leads to the state or to the outport",
+            DropReason::Crash => "its port is on a switch that has crashed",
             _ => "",
         };
         table.row(&[&packets, &reason.name(), &meaning]);
@@ -205,6 +228,9 @@ fn to_json(outcome: &Outcome, topology: &Topology, variables: &[VariableSummary]
     for (link, packets) in outcome.remarks.iter().flat_map(|(_, remarks)| &remarks.skipped) {
         *skipped.entry(link.to_string()).or_default() += packets;
     }
+    let crashes = outcome.crashes.iter().filter_map(|Crashed { switch, after, crash, .. }| {
+        crash.as_ref().map(|crash| json!({ "switch": switch, "after": after, "takeovers": crash.takeovers, "lost": crash.lost }))
+    });
     json!({
         "packets_in": counters.total().entered,
         "packets_out": counters.total().left,
@@ -216,6 +242,7 @@ fn to_json(outcome: &Outcome, topology: &Topology, variables: &[VariableSummary]
         "ports": ports.collect::<Map<_, _>>(),
         "links": links.collect::<Json>(),
         "variables": variables.collect::<Map<_, _>>(),
+        "crashes": crashes.collect::<Json>(),
         "seconds": outcome.elapsed.as_secs_f64(),
         "mpps": outcome.mpps(),
     })

@@ -85,6 +85,46 @@ fn with_slack_links_the_most_demand_is_served_at_the_least_cost() {
 }
 
 #[test]
+fn copies_are_kept_apart_at_the_least_cost() {
+    let mut solved = 0;
+    for seed in seeds(600) {
+        let rng = &mut Rng::with_seed(seed);
+        let count = rng.u16(2..=6);
+        let topology = topology(rng, count, true);
+        let problem = slack(problem(rng, &topology, 5, 14));
+        let start = rng.usize(..=problem.groups.len() / 2);
+        let (groups, away) =
+            (start..problem.groups.len().min(start + 3), rng.bool().then(|| rng.u16(..count)));
+        let (mut placements, distances) = (oracle::placements(&problem), oracle::distances(&problem));
+        placements.retain(|placement| {
+            let copies =
+                Vec::from_iter(placement[groups.clone()].iter().copied().chain(away.map(usize::from)));
+            std::collections::BTreeSet::from_iter(&copies).len() == copies.len()
+        });
+        let apart = [super::super::Apart { groups, away_from: away.map(SwitchId) }];
+        let Ok(solution) = super::super::solve_apart(&problem, &Options::default(), &apart) else {
+            assert!(placements.is_empty(), "seed {seed}");
+            continue;
+        };
+        let cost = |placement: &Vec<usize>| {
+            oracle::lengths(&problem, &distances, placement)
+                .iter()
+                .zip(&problem.flows)
+                .map(|(far, flow)| far * flow.rate)
+                .sum()
+        };
+        assert!(
+            placements.contains(&solution.placement.iter().map(|at| at.unwrap().index()).collect()),
+            "seed {seed}"
+        );
+        assert!(is_close(solution.objective, least(placements.iter().map(cost)), 1e-8), "seed {seed}");
+        assert_eq!(solution.lower_bound, solution.objective, "seed {seed}");
+        solved += 1;
+    }
+    assert!(solved > 0);
+}
+
+#[test]
 fn under_capacities_the_objective_and_the_scale_that_fits_are_optimal() {
     let (mut binding, mut infeasible) = (0, 0);
     for seed in seeds(250) {
@@ -141,7 +181,13 @@ fn the_integer_program_finds_the_optimum_from_any_start() {
         let legs = Legs::new(&problem.flows.iter().collect::<Vec<_>>(), 5, &vec![false; start.len()]);
         let costs = Costs::new(&legs, Arc::new(distances), 0.0);
         let mut best = Best { placement: start.clone(), value: costs.of(start), bound: costs.constant };
-        integer::improve(&graph, &costs, &Room::new(&problem, &[]).unwrap(), &mut best, &Budget::Work(0));
+        integer::improve(
+            &graph,
+            &costs,
+            &Room::new(&problem, &[], &[]).unwrap(),
+            &mut best,
+            &Budget::Work(0),
+        );
         let cheapest = least(placements.iter().map(|placement| costs.of(placement)));
         assert!(placements.contains(&best.placement), "seed {seed}");
         assert!(is_close(best.value, cheapest, 1e-7) && is_close(best.bound, cheapest, 1e-6), "seed {seed}");

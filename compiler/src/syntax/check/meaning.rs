@@ -112,6 +112,7 @@ pub struct Declaration {
     pub capacity: Option<u64>,
     pub expire: Option<Duration>,
     pub pin: Option<SwitchId>,
+    pub replicas: Option<usize>,
 }
 
 /// What the files have asked of reassembly.

@@ -40,7 +40,7 @@ impl Checker<'_> {
                     let meaning = self.own_field(module, &name, slice)?;
                     self.define(module, name, meaning)?
                 }
-                Item::State(state) => self.modules[module.0].states.push(state),
+                Item::State(state) => self.modules[module.0].states.push(*state),
                 Item::Reassemble(span, condition) => self.reassembly.items.push((module, span, condition)),
                 Item::Import(import) => self.import(module, import, importers)?,
             }

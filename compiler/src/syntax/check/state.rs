@@ -9,7 +9,7 @@ use crate::syntax::ast::{self, Name};
 use crate::syntax::fault::{self, Fault, Result};
 use crate::syntax::{Span, limits};
 use rustc_hash::FxHashMap;
-use snapnet_bytecode::{Lifetime, Variable, VariableId};
+use snapnet_bytecode::{Lifetime, ReplicaSet, Variable, VariableId};
 
 impl Checker<'_> {
     /// The name in the whole program of what `module` calls `name`.
@@ -114,7 +114,8 @@ impl Checker<'_> {
                 }
                 let old = self.declarations.entry(name).or_default();
                 let (capacity, expire) = (new.capacity.or(old.capacity), new.expire.or(old.expire));
-                *old = Declaration { span, capacity, expire, pin: new.pin.or(old.pin) };
+                let (pin, replicas) = (new.pin.or(old.pin), new.replicas.or(old.replicas));
+                *old = Declaration { span, capacity, expire, pin, replicas };
             }
         }
         Ok(())
@@ -129,6 +130,18 @@ impl Checker<'_> {
                 return Err(operand.blame(Fault::new(title), ""));
             };
             declaration.capacity = Some(entries as u64);
+        }
+        if let Some(expr) = &state.replicas {
+            let operand = self.operand(module, expr)?;
+            let copies = operand.int().and_then(|copies| usize::try_from(copies).ok());
+            let Some(copies @ 1..=ReplicaSet::MAX_COPIES) = copies else {
+                let title =
+                    format!("`replicas` takes a number of copies from 1 to {}", ReplicaSet::MAX_COPIES);
+                return Err(operand
+                    .blame(Fault::new(title), "")
+                    .help("`replicas 2` survives one switch's crash"));
+            };
+            declaration.replicas = Some(copies);
         }
         if let (Some(expire), Some(window)) = (&state.expire, &state.window) {
             return Err(Fault::at(window.span, "a variable cannot have both `window` and `expire`")
@@ -195,6 +208,7 @@ impl Checker<'_> {
                 capacity: options.capacity.unwrap_or(Variable::DEFAULT_CAPACITY),
                 expire: options.expire,
             };
+            self.sources.replicas.push(options.replicas);
             finished.push(Declared { variable, pin: options.pin, span: options.span });
         }
         finished

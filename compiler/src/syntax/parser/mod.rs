@@ -205,7 +205,7 @@ impl<'a> Parser<'a> {
             self.expect("{")?;
             Ok(Item::Enum(name, self.list("}", Self::name)?))
         } else if self.eat("state")? {
-            self.state().map(Item::State)
+            self.state().map(|state| Item::State(state.into()))
         } else if self.token.text == "field" {
             self.field()
         } else if self.eat(REASSEMBLE)? {
@@ -261,18 +261,19 @@ impl<'a> Parser<'a> {
     fn state(&mut self) -> Result<State> {
         let name = if self.token.text == "state" { self.take_name()? } else { self.name()? };
         self.variables.insert(name.text.clone());
-        let mut state = State { name, capacity: None, expire: None, window: None, at: None };
+        let mut state = State { name, capacity: None, expire: None, window: None, replicas: None, at: None };
         while self.token.kind == Kind::Name && !self.starts_field() && self.token.text != REASSEMBLE {
             let option = self.take_name()?;
             let repeated = match &*option.text {
                 "capacity" => state.capacity.replace(self.expr()?).is_some(),
                 "expire" => state.expire.replace(self.expr()?).is_some(),
                 "window" => state.window.replace(self.expr()?).is_some(),
+                "replicas" => state.replicas.replace(self.expr()?).is_some(),
                 "at" => state.at.replace(self.name_or_string("a switch")?).is_some(),
                 unknown => {
                     return Err(Fault::at(option.span, format!("`{unknown}` is not an option of `state`"))
                         .help("the options are as in `state s capacity 1000 expire 30s at C6`")
-                        .suggest(unknown, ["capacity", "expire", "window"]));
+                        .suggest(unknown, ["capacity", "expire", "window", "replicas"]));
                 }
             };
             if repeated {

@@ -1,9 +1,9 @@
 //! Noticing that a link's veth pair has lost its carrier, or has it again.
 
-use super::Changed;
 use crate::live::Network;
 use crate::live::error::{Error, Step};
 use crate::live::os::{LinkEvents, Netlink, in_parallel};
+use crate::live::steward::Changed;
 use crate::live::wiring::{connections, interface_name};
 use snapnet_switch::worker::End;
 use std::collections::BTreeSet;
@@ -38,7 +38,7 @@ impl Network {
 
     /// Routes over just the links that have a carrier now, if those are others than before.
     pub fn follow(&self, carriers: &Carriers) -> Result<Option<Changed>, Error> {
-        let mut current = self.intent.lock();
+        let mut current = self.steward.intent.lock();
         // The news only says when to look, so it does no harm that some may have been lost.
         carriers.events.clear();
         let (mut dead, began) = (BTreeSet::new(), Instant::now());
@@ -53,7 +53,7 @@ impl Network {
         }
         let mut intent = current.clone();
         intent.dead = dead;
-        let changed = self.install(&intent, Some(&self.compiled()), false, began)?;
+        let changed = self.steward.install(&intent, (false, false), began)?;
         *current = intent;
         Ok(Some(changed))
     }

@@ -1,12 +1,12 @@
 //! The changes that leave the plan as it is: a link's settings, and unplugging a host.
 
-use super::Changed;
-use crate::live::conditions::{Wire, host_name};
+use crate::live::conditions::Wire;
 use crate::live::error::{Error, Step};
 use crate::live::hosts::Host;
-use crate::live::intent::{Change, Intent};
+use crate::live::intent::Change;
 use crate::live::network::Network;
 use crate::live::os::{Netlink, in_parallel};
+use crate::live::steward::Changed;
 use crate::live::wiring::{for_worker, interface_name};
 use snapnet_switch::worker::End;
 
@@ -41,26 +41,16 @@ impl Network {
 
     /// Makes a change if it is one of those that leave the plan as it is.
     pub(super) fn change_conditions(&self, change: &Change) -> Result<Option<Changed>, Error> {
-        let mut changed = Changed { generation: self.generation(), ..Changed::default() };
+        let mut warnings = Vec::new();
         match change {
-            Change::LinkSet(a, b, settings) => changed.warnings = self.shape(a, b, settings)?,
+            Change::LinkSet(a, b, settings) => warnings = self.shape(a, b, settings)?,
             Change::LinkDown(a, b) | Change::LinkUp(a, b) => match self.ports_between(a, b)? {
                 Some(wires) => self.plug(&wires, matches!(change, Change::LinkUp(..)))?,
                 None => return Ok(None),
             },
             _ => return Ok(None),
         }
-        changed.links_down = self.links_down(&self.intent.lock());
-        Ok(Some(changed))
-    }
-
-    /// The links between switches that are down under `intent`, and then those of hosts.
-    pub(in crate::live) fn links_down(&self, intent: &Intent) -> Vec<(String, String)> {
-        let (topology, mut down) = (self.topology(), intent.links_down(self.topology()));
-        let conditions = self.conditions.lock();
-        let ports = conditions.ports_down.iter().filter_map(|port| topology.port(*port));
-        down.extend(ports.map(|port| (host_name(topology, port.id), topology.name(port.switch).into())));
-        down
+        Ok(Some(Changed { warnings, ..self.steward.standstill(&self.steward.intent.lock()) }))
     }
 
     /// Changes some settings of both directions of a link, or none if one is wrong. Gives the warnings.
@@ -74,7 +64,7 @@ impl Network {
                 vec![(a, End::Link(b)), (b, End::Link(a))]
             }
         };
-        let (mut conditions, mut new) = (self.conditions.lock(), Vec::new());
+        let (mut conditions, mut new) = (self.steward.conditions.lock(), Vec::new());
         for wire in wires {
             let mut shaping = conditions.shaped.get(&wire).copied().unwrap_or_default();
             settings.iter().try_for_each(|(key, value)| shaping.set(key, value))?;
@@ -88,7 +78,7 @@ impl Network {
 
     /// Takes the switch's end of hosts' links down or up. A host loses only its carrier, and keeps its routes.
     fn plug(&self, wires: &[Wire], is_up: bool) -> Result<(), Error> {
-        let (home, mut conditions) = (self.home("switches")?, self.conditions.lock());
+        let (home, mut conditions) = (self.home("switches")?, self.steward.conditions.lock());
         for &(switch, end) in wires {
             let set = |()| {
                 home.network

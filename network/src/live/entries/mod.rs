@@ -6,11 +6,11 @@ mod reading;
 pub(super) use reading::Reading;
 
 use super::{Error, Network};
-use crate::tables::by_variable;
+use crate::tables::copies_by_variable;
 use pattern::Pattern;
 use snapnet_bytecode::Variable;
 use snapnet_compiler::Compiled;
-use snapnet_switch::{Entry, Switch, Table};
+use snapnet_switch::{Entry, Table, copies};
 use std::collections::{BTreeMap, BTreeSet};
 
 const ELSEWHERE: &str = "this process runs one switch of its plan, and that is held by another; ask there";
@@ -34,9 +34,10 @@ impl Network {
     /// Clears the entries that match a pattern and then makes the assignments, all between two packets.
     pub(super) fn edit(&self, clear: &[String], set: &[String]) -> Result<(), Error> {
         // The plan stays as it is, so all but the writing can be done while traffic flows.
-        let _unchanging = self.intent.lock();
+        let _unchanging = self.steward.intent.lock();
         let plan = self.in_force();
-        let (variables, held) = (variables(&plan.compiled), by_variable(self.own(&plan.switches)));
+        let (variables, held) =
+            (variables(&plan.compiled), copies_by_variable(self.own(&plan.switches), |_| true));
         let (patterns, mut writes, mut sharding) =
             (patterns(clear, &variables)?, Vec::new(), BTreeMap::new());
         for text in set {
@@ -53,12 +54,12 @@ impl Network {
             writes.push((text, table.ok_or_else(|| refuse(text, unheld))?, key, value));
         }
         self.hold(|_, switches, now| {
-            for table in switches.iter().flat_map(Switch::tables) {
-                remove(table, &patterns, now);
-            }
-            for (text, table, key, value) in writes {
-                table.set(&key, &value, now);
-                if table.get(&key, now) != value {
+            // No older write may reach a copy after these.
+            copies::settle(switches);
+            copies::all(switches).iter().for_each(|copy| remove(copy.table, &patterns, now));
+            for (text, tables, key, value) in writes {
+                tables.iter().for_each(|table| table.set(&key, &value, now));
+                if tables[0].get(&key, now) != value {
                     let problem = "the table is full, so only the changes before this one were made; \
                                    clear some entries, or raise its capacity or --state-memory";
                     return Err(refuse(text, problem));

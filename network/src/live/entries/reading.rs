@@ -125,7 +125,7 @@ impl Network {
     /// All entries, at a moment when no packet is in flight. Traffic waits while the tables are copied: to a
     /// temporary file, or where none can be written, to memory if that has room to spare.
     pub(in crate::live) fn freeze(&self) -> Result<Reading, Error> {
-        let _unchanging = self.intent.lock();
+        let _unchanging = self.steward.intent.lock();
         let (variables, held) = held(self.own(&self.in_force().switches));
         let failure = match self.dump(&held) {
             Ok((file, clock)) => return Ok(Reading { variables, clock, source: Source::Dumps(held, file) }),
@@ -166,7 +166,7 @@ impl Network {
     /// The state at a moment when no packet is in flight. Traffic waits while the tables' memory is copied.
     /// The result is all in memory, which [`Client::save`](crate::live::Client::save) avoids.
     pub fn snapshot(&self) -> Snapshot {
-        let _unchanging = self.intent.lock();
+        let _unchanging = self.steward.intent.lock();
         let (mirrors, now) = self.mirror(&held(self.own(&self.in_force().switches)).1);
         let mut snapshot = Snapshot::empty(now);
         for mirror in mirrors.into_iter().flatten() {

@@ -70,6 +70,11 @@ impl Lowering<'_, '_> {
                 this.known.loaded.retain(|(key, _)| body.store_of(*key) != Some(op.store));
             }),
         }
+        if op.copied.is_some() {
+            let (slot, distance) =
+                (self.out.use_var(variable), self.out.constant((body.section.end.0 - pc.0).into()));
+            self.out.call(self.frame, offset_of!(Frame<'_, '_, '_>, record), &[self.lane, distance, slot]);
+        }
         true
     }
 

@@ -6,7 +6,7 @@ use super::super::column::{Column, Lanes};
 use super::super::keys::KeyColumn;
 use super::super::run::Run;
 use super::super::translated::{Function, NOTED};
-use crate::table::{Directory, Locked};
+use crate::table::{Directory, Form, Locked};
 use snapnet_bytecode::{KeyId, Pc};
 
 /// The most stores that a section in native code has.
@@ -24,6 +24,7 @@ pub(super) struct Frame<'f, 'r, 'l> {
     pub(super) step: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize) -> usize,
     pub(super) finish: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize) -> usize,
     pub(super) write: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, *mut u64) -> *mut u64,
+    pub(super) record: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, *const u64) -> usize,
     pub(super) find: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, usize) -> *mut u64,
     pub(super) run: &'f mut Run<'r>,
     locked: &'f mut [Locked<'l>],
@@ -48,6 +49,7 @@ impl<'f, 'r, 'l> Frame<'f, 'r, 'l> {
             step,
             finish,
             write,
+            record,
             find,
             run,
             locked,
@@ -91,6 +93,27 @@ extern "C" fn write(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize,
     }
     run.access(op, lane, locked);
     locked.slot_address(&run.keys.get(op.key, lane))
+}
+
+/// Records for other copies what such an instruction has left in `slot`.
+extern "C" fn record(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize, slot: *const u64) -> usize {
+    let run = &mut *frame.run;
+    if let Action::State(op) = &run.ops[frame.end.index() - distance].action
+        && let Some(number) = op.copied
+    {
+        let locked = &frame.locked[op.store];
+        // SAFETY: native code passes the slot that it has just used. That is one of this store, under a lock that the
+        // frame holds, or the empty one. Either starts with a head and the values, whatever the form of its key.
+        let slot =
+            unsafe { std::slice::from_raw_parts(slot, 1 + locked.store.layout.shape(Form::Narrow).values) };
+        locked.record(
+            (number, op.variable),
+            &run.keys.get(op.key, lane % BATCH),
+            slot,
+            &mut run.verdicts.writes,
+        );
+    }
+    0
 }
 
 /// The slot of a key of any form in the store at this position, or an empty one.

@@ -52,8 +52,9 @@ struct Signature {
     has_threads: bool,
 }
 
-/// The key register that an instruction really uses, the position of its store, and that of its variable.
-type Binding = (KeyId, Option<usize>, usize);
+/// The key register that an instruction really uses, the position of its store, that of its variable, and whether a
+/// write is recorded for other copies.
+type Binding = (KeyId, Option<usize>, usize, bool);
 
 impl Code {
     /// Translates the sections to native code, as far as that is possible and quick.
@@ -178,8 +179,8 @@ impl Signature {
                 _ => {}
             }
             let binding = match &body.code.ops[pc.index()].action {
-                Action::State(op) => Some((op.key, Some(op.store), op.variable)),
-                Action::Key(key, _) => Some((*key, body.store_of(*key), 0)),
+                Action::State(op) => Some((op.key, Some(op.store), op.variable, op.copied.is_some())),
+                Action::Key(key, _) => Some((*key, body.store_of(*key), 0, false)),
                 _ => None,
             };
             (relative(pc), instruction, binding)

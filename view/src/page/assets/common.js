@@ -47,7 +47,8 @@ const switchName = (at) => plan.switches[at].name;
 // Each switch with placed state has a colour. All shards share one.
 const PALETTE = ["#2b8a3e", "#9c36b5", "#b8860b", "#c2255c", "#5f3dc4", "#66a80f", "#8d5524", "#364fc7"];
 const SHARD_COLOUR = "#0c8599";
-const holders = [...new Set(plan.groups.map((group) => group.switch).filter((at) => at !== null))];
+const copyHolders = plan.replicas.flatMap((set) => set.switches.slice(1));
+const holders = [...new Set([...plan.groups.map((group) => group.switch).filter((at) => at !== null), ...copyHolders])];
 /** @type {(at: number | null) => string} */
 const holderColour = (at) => (at === null ? SHARD_COLOUR : PALETTE[holders.indexOf(at) % PALETTE.length]);
 /** @type {(at: number | null) => string} */
@@ -55,4 +56,7 @@ const holderName = (at) => (at === null ? "sharded at the ports" : switchName(at
 /** @type {(colour: string) => Element} */
 const swatch = (colour) => html("span", { class: "swatch", style: `background: ${colour}` });
 /** @type {(at: number) => string[]} */
-const variablesOn = (at) => plan.groups.filter((group) => group.switch === at).flatMap((group) => group.variables);
+const variablesOn = (at) => [
+  ...plan.groups.filter((group) => group.switch === at).flatMap((group) => group.variables),
+  ...new Set(plan.replicas.filter((set) => set.switches.indexOf(at) > 0).map((set) => `copy of ${set.variables.join(", ")}`)),
+];

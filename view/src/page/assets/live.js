@@ -13,6 +13,10 @@ function showFigures(figures) {
     ...(figures.shortfall ? [html("p", { class: "warning" }, figures.shortfall)] : []),
     ...table("Packets a second", active.slice(0, 8).map((port) => row(`port ${port.port}`, `${rate(port.packets_in)} in`, `${rate(port.packets_out)} out`))),
     ...table("Queues", queues.slice(0, 8).map((queue) => row(`${queue.from} → ${queue.to}`, `${queue.depth} waiting`, `${queue.marks} marked`, `${queue.drops} dropped`))),
+    ...table("Crashes", (figures.crashes ?? []).slice(-8).map((crash) => row(crash.switch, [
+      ...crash.takeovers.map((takeover) => `${takeover.by} took over ${takeover.variables.join(", ")}`),
+      ...crash.lost.map((loss) => `lost ${loss.variable}`),
+    ].join("; ")))),
     ...table("Dropped", figures.drops.map(([reason, count]) => row(reason, String(count)))),
     ...table("Largest entries", figures.entries.map(([entry, value]) => row(entry, shortened(value, 24)))),
   ]);

@@ -216,6 +216,10 @@ function choosePair(pair) {
 
 function setUpNetwork() {
   const places = plan.groups.map((group) => row(group.variables.join(", "), [swatch(holderColour(group.switch)), holderName(group.switch)]));
+  for (const { variables, shard, switches } of plan.replicas.filter((set) => set.switches.length > 1)) {
+    const whose = shard === null ? "" : ` on ${switchName(shard)}`;
+    places.push(row(`copies of ${variables.join(", ")}${whose}`, switches.slice(1).flatMap((at) => [swatch(holderColour(at)), `${switchName(at)} `])));
+  }
   show(byId("state"), places.length > 0 ? places : [row("The policy has no state.")]);
   for (const end of choosers) {
     show(end, plan.ports.map((port) => html("option", { value: port.id }, `port ${port.id} · ${switchName(port.switch)}`)));

@@ -39,6 +39,15 @@ function leg(from, target) {
 }
 
 /**
+ * The switches that a packet passes for one of its groups. Groups that are copied together make one round of the copies.
+ * @type {(group: Group, at: number, groups: Group[]) => number[]}
+ */
+function stopsFor(group, at, groups) {
+  if (group.copies === null) return group.switch === null ? [] : [group.switch];
+  return groups[at - 1]?.copies === group.copies ? [] : plan.replicas[group.copies].switches;
+}
+
+/**
  * One part for each of the pair's demands: its rate, its groups, and its legs unless one is cut off.
  * @type {(from: Port, to: Port) => Part[]}
  */
@@ -46,7 +55,8 @@ function routeParts(from, to) {
   const demands = from.demands.filter(([port]) => port === to.id);
   const parts = demands.map(([, demand, needs, predicate]) => ({ demand, predicate, groups: plan.needs[needs].map((at) => plan.groups[at]) }));
   return (parts.length > 0 ? parts : [{ demand: null, predicate: undefined, groups: [] }]).map(({ demand, predicate, groups }) => {
-    const stops = [from.switch, ...groups.map((group) => group.switch).filter((at) => at !== null), to.switch];
+    const shards = plan.replicas.filter((set) => set.shard === from.switch).flatMap((set) => set.switches);
+    const stops = [from.switch, ...shards, ...groups.flatMap(stopsFor), to.switch];
     const legs = stops.slice(1).map((stop, at) => leg(stops[at], stop));
     return { demand, predicate, groups, legs: legs.every((each) => each !== null) ? legs : null };
   });

@@ -10,6 +10,7 @@ interface Plan {
   links: { from: number; to: number; capacity: number; load: number }[];
   ports: Port[];
   groups: Group[];
+  replicas: { variables: string[]; shard: number | null; switches: number[] }[];
   needs: number[][];
   hops: (number | Hop[])[][];
   diagrams: Diagram[];
@@ -22,7 +23,7 @@ interface Port {
   subnets: string[];
   demands: [to: number, rate: number, needs: number, predicate?: string][];
 }
-interface Group { variables: string[]; switch: number | null }
+interface Group { variables: string[]; switch: number | null; copies: number | null }
 interface Diagram { title: string; nodes: DiagramNode[]; left_out: number }
 interface DiagramNode { label: string; variable: string | null; edges: [answer: string, child: number][] }
 interface Live { address: string; generation: number }
@@ -36,6 +37,7 @@ interface Figures {
   drops: [reason: string, count: number][];
   entries: [entry: string, value: string][];
   queues?: { from: string; to: string; depth: number; sent: number; marks: number; drops: number; lost: number }[];
+  crashes?: { switch: string; takeovers: { variables: string[]; by: string }[]; lost: { variable: string }[] }[];
   shortfall?: string | null;
 }
 

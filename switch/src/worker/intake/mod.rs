@@ -1,5 +1,7 @@
 //! From a wire to the forwarder: a batch of frames becomes packets, and a large frame its segments.
 
+mod copies;
+
 use super::attachment::{End, Reception};
 use super::exits::{Batch, Edited, Exits, Outgoing};
 use super::wire::{Wire, packets};
@@ -30,6 +32,8 @@ const WRITTEN_WHOLE: FieldSet =
 pub(super) struct Intake {
     pub exits: Exits,
     pub forwarder: Forwarder,
+    /// While set, no new copy of state is filled, so that the links can empty.
+    pub is_paused: bool,
     edited: Edited,
     segments: Frames,
     /// By switch, whether its code reads past the headers, and under which plan that was found.
@@ -41,6 +45,7 @@ impl Intake {
         Intake {
             exits: Exits::new(wires, switches),
             forwarder: Forwarder::new(Counters::default()),
+            is_paused: false,
             edited: Edited::default(),
             segments: Frames::default(),
             reads_payload: vec![None; switches],
@@ -52,12 +57,23 @@ impl Intake {
         let counts = &mut self.exits.wires[wire].counts;
         counts.frames_in += frames.len() as u64;
         match self.exits.wires[wire].end {
-            End::Port(port) => self.enter(switch, wire, port, frames),
-            End::Link(_) => self.relay(switch, Some(wire), frames.iter().copied()),
+            _ if switch.is_down() => self.swallow(wire, frames),
+            End::Port(port) if switch.roles.is_empty() => self.enter(switch, wire, port, frames),
+            End::Link(_) if switch.roles.is_empty() => self.relay(switch, Some(wire), frames.iter().copied()),
+            End::Port(port) => {
+                self.lead(switch, None, Some(wire), frames, |this| this.enter(switch, wire, port, frames))
+            }
+            End::Link(_) => self.relay_by_copy(switch, Some(wire), frames),
         }
+        self.finish(switch);
+    }
+
+    /// Takes the frames that the switch has sent to itself, and flushes the wires.
+    #[inline]
+    fn finish(&mut self, switch: &Switch) {
         while self.exits.again.size() > 0 {
             let again = std::mem::take(&mut self.exits.again);
-            self.relay(switch, None, again.iter());
+            self.relay_by_copy(switch, None, &Vec::from_iter(again.iter()));
         }
         self.exits.flush();
     }
@@ -110,6 +126,10 @@ impl Intake {
         let (mut waiting, time) = (Waiting::new(), self.exits.now);
         for whole in frames {
             let read = Header::read(whole.bytes);
+            if matches!(read, Ok((Header { visit: VisitId::COPY, .. }, [], _))) {
+                // A heartbeat has done its work by arriving.
+                continue;
+            }
             if let Some(wire) = wire.map(|wire| &mut self.exits.wires[wire]) {
                 wire.tap(time, true, &[], whole);
                 wire.counts.bytes_in += whole.bytes.len() as u64;
@@ -120,6 +140,7 @@ impl Intake {
                 continue;
             };
             match switch.forward(&header) {
+                Next::Run if header.visit == VisitId::COPY => self.take_ticket(switch, &header, carry, frame),
                 Next::Run => {
                     let packet = Packet { frame, length: frame.len() as u32, time, header, carry };
                     self.admit(switch, wire.unwrap_or(0), &mut waiting, packet);

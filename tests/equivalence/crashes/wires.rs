@@ -1,0 +1,125 @@
+//! The frames that are on their way, and what the simulation can tell from them.
+
+use snapnet_bytecode::{Header, SwitchId, VisitId};
+use snapnet_nettopo::Topology;
+use snapnet_switch::Switch;
+use snapnet_switch::port::{Frame, Port, Receiver, Sender, Sent};
+use snapnet_switch::worker::{Attachment, End, Stepper};
+use std::os::fd::BorrowedFd;
+use std::sync::{Arc, Mutex};
+
+/// Where the parts of a ticket start, counted back from the end of the carried values.
+const NEEDS: usize = 24;
+const EPOCH: usize = 12;
+const VISIT: usize = 8;
+const WORDS: usize = 2;
+
+/// A mistake in the protocol. It is planted by changing each ticket so that its receiver acts as one with the mistake would.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault {
+    /// A packet that brings no writes of its own goes on at once.
+    ReadersDoNotWait,
+    /// A copy takes writes from a chain that has since been replaced.
+    OldEpochsAreTaken,
+}
+
+#[derive(Clone)]
+pub struct Flying {
+    pub from: SwitchId,
+    pub to: End,
+    pub bytes: Vec<u8>,
+}
+
+impl Flying {
+    /// The header, and where the carried values end.
+    fn parts(&self) -> (Header, usize) {
+        let (header, carry, _) = Header::read(&self.bytes).unwrap();
+        (header, Header::LENGTH + carry.len())
+    }
+
+    pub fn holds_packet(&self) -> bool {
+        let header = self.parts().0;
+        header.visit != VisitId::COPY || header.segments > 0
+    }
+
+    /// Whether it holds a packet that has yet to run at some state.
+    pub fn has_state_ahead(&self) -> bool {
+        match self.parts() {
+            (Header { visit: VisitId::COPY, .. }, end) => self.bytes[end - VISIT..][..4] != [0; 4],
+            (header, _) => header.visit != VisitId::NONE,
+        }
+    }
+
+    /// `epoch` is that of the latest change.
+    pub fn plant(&mut self, fault: Fault, epoch: u32) {
+        let (Header { visit: VisitId::COPY, segments, .. }, end) = self.parts() else { return };
+        match fault {
+            Fault::ReadersDoNotWait if segments > 0 && self.bytes[end - WORDS] == 0 => {
+                self.bytes[end - NEEDS..][..8].fill(0)
+            }
+            Fault::ReadersDoNotWait => {}
+            Fault::OldEpochsAreTaken => self.bytes[end - EPOCH..][..4].copy_from_slice(&epoch.to_be_bytes()),
+        }
+    }
+
+    /// The set and the epoch on its ticket, if it has one.
+    pub fn epoch(&self) -> Option<(u32, u32)> {
+        let (header, end) = self.parts();
+        let number = |at: usize| u32::from_be_bytes(self.bytes[end - at..][..4].try_into().unwrap());
+        (header.visit == VisitId::COPY).then(|| (number(EPOCH + 4), number(EPOCH)))
+    }
+}
+
+/// All that a stepper has sent since it was last looked at.
+pub type Outbox = Arc<Mutex<Vec<Flying>>>;
+
+struct Wire(SwitchId, End, Outbox);
+
+impl Sender for Wire {
+    fn send(&mut self, head: &[u8], frame: Frame<'_>, _: u32) {
+        self.2.lock().unwrap().push(Flying { from: self.0, to: self.1, bytes: [head, frame.bytes].concat() });
+    }
+
+    fn flush(&mut self) {}
+
+    fn sent(&mut self) -> Sent {
+        Sent::default()
+    }
+}
+
+impl Receiver for Wire {
+    fn receive(&mut self, _: &mut dyn FnMut(&[Frame<'_>])) -> bool {
+        false
+    }
+
+    fn lost(&mut self) -> u64 {
+        0
+    }
+
+    fn watch<'a>(&'a self, _: &mut Vec<BorrowedFd<'a>>) -> bool {
+        true
+    }
+}
+
+/// A stepper with the wires of all switches, or of `only` one.
+pub fn stepper(
+    topology: &Topology,
+    switches: Arc<[Switch]>,
+    only: Option<SwitchId>,
+    outbox: &Outbox,
+) -> Stepper {
+    let links = topology.links().iter().map(|link| (link.from, End::Link(link.to)));
+    let ends = links.chain(topology.ports().iter().map(|port| (port.switch, End::Port(port.id))));
+    let attach = |(switch, end)| {
+        let wire = || Box::new(Wire(switch, end, outbox.clone()));
+        Attachment::new(
+            switch,
+            end,
+            Port { receiver: wire(), sender: wire(), offloads: false, longest: usize::MAX },
+        )
+    };
+    Stepper::new(
+        switches,
+        ends.filter(|(switch, _)| only.is_none_or(|only| only == *switch)).map(attach).collect(),
+    )
+}
