@@ -5,16 +5,16 @@ use snapnet_network::live::{Crash, Loss, ReplicaStats};
 
 /// A table of the copies, or nothing if there are none.
 pub fn table(replicas: &[ReplicaStats]) -> Option<Table> {
-    let mut table = Table::new(&["replicated", "in use on", "copied to"]);
+    let mut table = Table::new(&["in use on", "copied to", "state"]);
     for ReplicaStats { variables, shard, switches, filling, wanted, .. } in replicas {
         let name = variables.join(", ")
             + &shard.as_ref().map_or(String::new(), |shard| format!(" (shard of {shard})"));
         let copy = |at: &String| if filling.contains(at) { format!("{at} (filling)") } else { at.clone() };
         let missing = (switches.len() < *wanted).then(|| format!("{} missing", wanted - switches.len()));
         table.row(&[
-            &name,
             &switches[0],
             &Vec::from_iter(switches[1..].iter().map(copy).chain(missing)).join(", "),
+            &name,
         ]);
     }
     (!replicas.is_empty()).then_some(table)

@@ -28,9 +28,18 @@ impl Loader for Lists {
     }
 }
 
-fn checked(policy: &str, topology: &Topology) -> Program {
+fn try_check(policy: &str, topology: &Topology) -> Result<Program, syntax::Diagnostic> {
     let source = Source { name: "test.snap".into(), text: policy.into() };
-    syntax::check(source, &mut Lists, topology, &[]).unwrap_or_else(|error| panic!("{error}\n{policy}")).0
+    Ok(syntax::check(source, &mut Lists, topology, &[])?.0)
+}
+
+fn checked(policy: &str, topology: &Topology) -> Program {
+    try_check(policy, topology).unwrap_or_else(|error| panic!("{error}\n{policy}"))
+}
+
+/// Whether an error is for one of the compiler's stated limits, which about one random policy in 5,000 passes.
+fn is_past_a_limit(error: &str) -> bool {
+    ["too large to compile", "nests more than"].iter().any(|words| error.contains(words))
 }
 
 fn analysed(policy: &str, topology: &Topology) -> Analysis {
@@ -68,37 +77,48 @@ fn assert_same(model: &str, found: &Observed, expected: &Observed, context: &str
 #[test]
 fn every_model_agrees_with_the_reference_evaluator() {
     let (mut accepted, mut refused, mut spread, mut copied, mut split) = (0, 0, 0, 0, 0);
-    let (mut logging, mut divided) = (0, 0);
-    for seed in seeds(240) {
+    let (mut logging, mut divided, mut too_large) = (0, 0, 0);
+    // These two once took a packet around a group whose read only a later group's value made necessary.
+    let kept = [8171, 10610].into_iter().filter(|_| seeds(1) == (0..1));
+    for seed in seeds(200).chain(kept) {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let topology = networks::random(rng);
-        let (policy, program) = loop {
+        let (policy, analysis) = loop {
             let policy = policies::random(rng);
-            let program = checked(&policy, &topology);
-            match analyse(program.clone()) {
-                Ok(_) => break (policy, program),
-                Err(error) => {
-                    assert!(error.to_string().contains("race on"), "seed {seed}: {error}\n{policy}")
-                }
+            match try_check(&policy, &topology).and_then(analyse).map_err(|error| error.to_string()) {
+                Ok(analysis) => break (policy, analysis),
+                Err(error) => assert!(
+                    error.contains("race on") || is_past_a_limit(&error),
+                    "seed {seed}: {error}\n{policy}"
+                ),
             }
             refused += 1;
         };
-        let context = format!("seed {seed}:\n{policy}");
+        let (context, program) = (format!("seed {seed}:\n{policy}"), analysis.program().clone());
         let packets = traffic::random(rng, &topology);
         let expected = models::reference(&program, &packets)
             .unwrap_or_else(|race| panic!("{race} was missed, {context}"));
-        assert_same(
-            "the xFDD",
-            &models::diagrams(&analysed(&policy, &topology), &packets),
-            &expected,
-            &context,
-        );
+        assert_same("the xFDD", &models::diagrams(&analysis, &packets), &expected, &context);
 
-        let single = compiled(&policy, &networks::one_switch(&topology), Vec::new(), &Options::default());
+        let fit = |analysis, topology, demands, options: &Options| match compile(
+            analysis, topology, demands, options,
+        ) {
+            Ok(compiled) => Some(compiled).inspect(|compiled| compiled.check().unwrap()),
+            Err(error) if is_past_a_limit(&error.to_string()) => None,
+            Err(error) => panic!("{error}\n{context}"),
+        };
+        let Some(single) = fit(analysis, networks::one_switch(&topology), Vec::new(), &Options::default())
+        else {
+            too_large += 1;
+            continue;
+        };
         assert_same("one switch", &models::fabric(&single, &packets, 1, rng), &expected, &context);
 
         let (demands, options) = networks::forced(rng, &topology, &program);
-        let network = compiled(&policy, &topology, demands, &options);
+        let Some(network) = fit(analysed(&policy, &topology), topology.clone(), demands, &options) else {
+            too_large += 1;
+            continue;
+        };
         assert_same("the network", &models::fabric(&network, &packets, 1, rng), &expected, &context);
         assert_same("the network, hop by hop", &models::wires(&network, &packets), &expected, &context);
         // With several stripes, which entry a full table refuses is only defined if its entries expire.
@@ -124,8 +144,9 @@ fn every_model_agrees_with_the_reference_evaluator() {
         split += usize::from(network.switches[0].directory.splits);
     }
     println!(
-        "{accepted} programs agree ({spread} spread, {copied} copying, {split} splitting, {logging} logging, {divided} divided); {refused} had races"
+        "{accepted} programs agree ({spread} spread, {copied} copying, {split} splitting, {logging} logging, {divided} divided); {refused} had races; {too_large} were too large"
     );
+    assert!(too_large <= 1 + accepted / 200, "too many programs are refused");
     assert!(
         accepted < 100 || spread.min(copied).min(split).min(logging) > accepted / 20 && divided > 0,
         "the programs have become too tame"

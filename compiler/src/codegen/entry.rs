@@ -169,12 +169,14 @@ impl EntryWriter<'_, '_> {
     /// Writes a group from its diagrams. Those compute every name and make every read that any of them might want, so
     /// packets that are sure not to need the group go around it.
     fn group(&mut self, group: GroupId) {
-        let need = self.specialise(self.generator.stages.needs[group.index()]);
+        // Whether a read is needed may depend on later groups, whose tests `specialise` would decide. So they go first.
+        let need = self.generator.stages.needs[group.index()];
         let is_plain = |forest: &Forest, term| !forest.is_stateful(term);
         let idle = self.forest.unmetered(|forest| {
             let may_need = Outliner::new(is_plain).may_hold(forest, need);
             forest.negate(may_need)
         });
+        let idle = self.specialise(idle);
         if idle == NodeId::FALSE || self.forest.weight(idle) > LARGEST_BYPASS {
             return self.whole_group(group);
         }

@@ -16,7 +16,7 @@ impl Run<'_> {
                 let locked = &mut locked[access.store];
                 self.access(access, lane, locked);
                 if let Some(number) = access.copied {
-                    locked.find_and_record(
+                    locked.record(
                         (number, access.variable),
                         &self.keys.get(access.key, lane),
                         &mut self.verdicts.writes,

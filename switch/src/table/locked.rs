@@ -108,26 +108,37 @@ impl<'a> Locked<'a> {
         self.write(access, found, cell, encode, clock);
     }
 
-    /// The same with a word that is not spilled.
+    /// The same with a word that is not spilled. It takes the number of the key's slot if that is known, and gives it if so.
     #[inline(always)]
     pub(super) fn restore_word(
         &mut self,
         access @ Access { variable, key, now }: Access<'_>,
+        known: Option<usize>,
         word: u64,
         clock: u64,
-    ) {
+    ) -> Option<usize> {
         let (store, member) = (self.store, &self.store.layout.members[variable]);
-        let Some(stripe) = self.stripe_mut(key) else { return };
-        let found = stripe.find(store, key);
-        if let Some(number) = found.filter(|_| word != 0) {
-            let slot = stripe.segment_mut(store, key).slot_mut(store.layout.shape(key.form), number);
+        let shape = store.layout.shape(Form::Narrow);
+        let segments = &mut self.stripe_mut(key)?.segments[Form::Narrow as usize];
+        let mut found = None;
+        if let Some(segment) =
+            segments.get_mut(store.segment_in_stripe(key.hash)).filter(|segment| segment.slots > 0)
+        {
+            let is_key = |slot: &[u64]| {
+                (0..shape.key).fold(0, |odd, at| odd | shape.key_word(slot, at) ^ key.words[at]) == 0
+            };
+            let number = known.unwrap_or_else(|| segment.probe(shape, key.hash, is_key));
+            let slot = segment.slot_mut(shape, number);
             let old = member.value.get(slot);
-            if old != 0 && !is_spilled(old) {
+            found = (slot[0] != 0).then_some(number);
+            if old != 0 && word != 0 && !is_spilled(old) {
                 member.value.set(slot, word);
-                return member.expiry.into_iter().for_each(|expiry| slot[expiry.word] = now);
+                member.expiry.into_iter().for_each(|expiry| slot[expiry.word] = now);
+                return found;
             }
         }
         self.put(access, found, word, clock);
+        found
     }
 
     /// `variable[key] += amount`.

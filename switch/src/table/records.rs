@@ -13,42 +13,43 @@ use super::locked::{Access, Locked};
 use super::word::{Stored, is_spilled};
 use super::{Table, mirror};
 use crate::cell::Cell;
-use smallvec::SmallVec;
 use snapnet_bytecode::Value;
 use std::sync::Arc;
 
 /// How many records have their slots fetched into the cache together.
-const AHEAD: usize = 32;
+const AHEAD: usize = 64;
 
 impl Locked<'_> {
-    /// Appends the record of an entry of table `number`. `slot` has the head and the values of its slot, or zeros.
+    /// Appends the record of an entry of table `number`, whose key is narrow and has these words. `slot` has the head and
+    /// the values of its slot, or zeros. It does nothing and gives `None` if the value lies in the spill.
     #[inline(always)]
-    pub(crate) fn record(
+    pub(crate) fn record_narrow(
         &self,
         (number, variable): (u16, usize),
-        key: &Key<'_>,
+        key: impl Fn(usize) -> u64,
         slot: &[u64],
         out: &mut Vec<u64>,
-    ) {
-        let (layout, member) = (&self.store.layout, &self.store.layout.members[variable]);
-        let (word, time) = (member.value.get(slot), member.expiry.map(|expiry| slot[expiry.word]));
-        match layout.packing.narrow.as_ref().filter(|_| key.form == Form::Narrow && !is_spilled(word)) {
-            Some(parts) => {
-                out.push(number.into());
-                out.extend(parts.iter().map(|(_, bits)| bits.get(&key.words)));
-                out.push(word);
-                out.extend(time);
-            }
-            None => self.record_encoded((number, variable), key, (word, time.unwrap_or(0)), out),
+    ) -> Option<()> {
+        let (member, parts) =
+            (&self.store.layout.members[variable], self.store.layout.packing.narrow.as_deref()?);
+        let word = Some(member.value.get(slot)).filter(|word| !is_spilled(*word))?;
+        out.push(number.into());
+        parts.iter().for_each(|(_, bits)| out.push(key(bits.word) >> bits.shift & bits.mask));
+        out.push(word);
+        member.expiry.into_iter().for_each(|expiry| out.push(slot[expiry.word]));
+        Some(())
+    }
+
+    /// Appends the record of any entry of table `number`.
+    #[inline(never)]
+    pub(crate) fn record(&self, table @ (_, variable): (u16, usize), key: &Key<'_>, out: &mut Vec<u64>) {
+        let (slot, member) = (self.slot(key), &self.store.layout.members[variable]);
+        if key.form != Form::Narrow || self.record_narrow(table, |at| key.words[at], slot, out).is_none() {
+            let time = member.expiry.map_or(0, |expiry| slot[expiry.word]);
+            self.record_encoded(table, key, (member.value.get(slot), time), out);
         }
     }
 
-    /// The same for an entry whose slot has yet to be found.
-    pub(crate) fn find_and_record(&self, table: (u16, usize), key: &Key<'_>, out: &mut Vec<u64>) {
-        self.record(table, key, self.slot(key), out);
-    }
-
-    #[inline(never)]
     fn record_encoded(
         &self,
         (number, variable): (u16, usize),
@@ -90,90 +91,95 @@ impl Table {
 
     /// Appends the record of an entry, as that of table `number`.
     pub(crate) fn record(&self, number: u16, key: &[Value], out: &mut Vec<u64>) {
-        self.with_entry(key, 0, |locked, access| {
-            locked.find_and_record((number, self.position), access.key, out)
-        });
+        self.with_entry(key, 0, |locked, access| locked.record((number, self.position), access.key, out));
     }
 }
 
 /// A record whose key is made.
-struct Write {
-    table: usize,
+#[derive(Clone, Copy)]
+struct Write<'a> {
+    table: &'a Table,
     key: Key<'static>,
+    /// Whether it has the key and the store of the write before it. Its own `key` is then not made.
+    is_twin: bool,
     word: u64,
     time: u64,
 }
 
-/// Makes tables hold what records say. Entries that have expired by `clock`, or by a record's own time, make room. `None` if the records are
-/// malformed, in which case the first of them may have been applied.
+/// Makes tables hold what records say. Entries that have expired by `clock`, or by a record's own time, make room. `None`
+/// if the records are malformed, in which case the first of them may have been applied.
 pub(crate) fn apply(tables: &[Arc<Table>], mut records: &[u64], clock: u64) -> Option<()> {
-    let mut writes = SmallVec::<[Write; AHEAD]>::new();
+    let key = Key { form: Form::Narrow, words: [0; _], bytes: &[], hash: 0 };
+    let mut writes = [Write { table: tables.first()?, key, is_twin: false, word: 0, time: 0 }; AHEAD];
+    let (mut count, mut last): (usize, Option<(&Table, &[u64])>) = (0, None);
     while let Some((&first, rest)) = records.split_first() {
-        let number = usize::from(first as u16);
-        let table = tables.get(number)?;
-        let (store, parts) = (&*table.store, table.variable().key.len());
-        let (member, length) = (&store.layout.members[table.position], (first >> 32) as usize);
-        let size = if length == 0 {
-            parts + 1 + usize::from(member.expiry.is_some())
-        } else {
-            1 + length.div_ceil(8)
-        };
+        let table = &**tables.get(usize::from(first as u16))?;
+        let (parts, length) = (table.variable().key.len(), (first >> 32) as usize);
+        let expires = table.store.layout.members[table.position].expiry.is_some();
+        let size = if length == 0 { parts + 1 + usize::from(expires) } else { 1 + length.div_ceil(8) };
         let record;
         (record, records) = rest.split_at_checked(size)?;
-        if length == 0
-            && let Some(key) = narrow_key(table, &record[..parts])
-        {
-            store.locator(Form::Narrow).fetch(key.hash);
-            let word = Some(record[parts]).filter(|word| !is_spilled(*word))?;
-            writes.push(Write {
-                table: number,
-                key,
-                word,
-                time: record.get(parts + 1).copied().unwrap_or(0),
+        // Each part is written to its place, since copying a key that was just made would wait for those writes.
+        let write = &mut writes[count % AHEAD];
+        write.is_twin = length == 0
+            && last.is_some_and(|(other, key)| {
+                Arc::ptr_eq(&other.store, &table.store) && key.iter().eq(&record[..parts])
             });
-            if writes.len() == AHEAD {
-                write_all(tables, &mut writes, clock);
-            }
-        } else {
-            write_all(tables, &mut writes, clock);
+        let is_plain =
+            length == 0 && (write.is_twin || make_key(table, &record[..parts], &mut write.key).is_some());
+        if is_plain {
+            (write.table, write.word) = (table, Some(record[parts]).filter(|word| !is_spilled(*word))?);
+            write.time = if expires { record[size - 1] } else { 0 };
+            (count, last) = (count + 1, Some((table, &record[..parts])));
+        }
+        if !is_plain || count == AHEAD {
+            write_all(&writes[..count], clock);
+            (count, last) = (0, None);
+        }
+        if !is_plain {
             apply_slowly(table, record, length, clock)?;
         }
     }
-    write_all(tables, &mut writes, clock);
+    write_all(&writes[..count], clock);
     Some(())
 }
 
+/// Makes a narrow key if the parts fit one, and asks for its slot.
 #[inline(always)]
-fn narrow_key(table: &Table, parts: &[u64]) -> Option<Key<'static>> {
-    let (store, mut words, mut excess) = (&*table.store, [0; KEY_WORDS], 0);
-    words[0] = TAKEN;
+fn make_key(table: &Table, parts: &[u64], key: &mut Key<'_>) -> Option<()> {
+    let (store, mut excess) = (&*table.store, 0);
+    key.words = [0; KEY_WORDS];
+    key.words[0] = TAKEN;
     for ((_, bits), part) in store.layout.packing.narrow.as_ref()?.iter().zip(parts) {
-        words[bits.word] |= part << bits.shift;
+        key.words[bits.word] |= part << bits.shift;
         excess |= part & !bits.mask;
     }
-    let hash = store.directory.seed.hash_words(store.layout.shape(Form::Narrow).key, |at| words[at]);
-    (excess == 0).then_some(Key { form: Form::Narrow, words, bytes: &[], hash })
+    key.hash = store.directory.seed.hash_words(store.layout.shape(Form::Narrow).key, |at| key.words[at]);
+    store.locator(Form::Narrow).fetch(key.hash);
+    (excess == 0).then_some(())
 }
 
 /// One store is locked at a time, so there is no order of locks to keep.
-#[inline(always)]
-fn write_all(tables: &[Arc<Table>], writes: &mut SmallVec<[Write; AHEAD]>, clock: u64) {
-    let mut left = &writes[..];
-    while let Some(first) = left.first() {
-        let store = &tables[first.table].store;
+#[inline(never)]
+fn write_all(mut writes: &[Write<'_>], clock: u64) {
+    while let Some(first) = writes.first() {
+        let (store, mut key, mut found) = (&first.table.store, &first.key, None);
         let mut locked = store.lock(store.all_stripes());
-        while let [Write { table, key, word, time }, rest @ ..] = left
-            && Arc::ptr_eq(&tables[*table].store, store)
+        while let [write @ Write { table, word, time, .. }, rest @ ..] = writes
+            && Arc::ptr_eq(&table.store, store)
         {
-            locked.restore_word(
-                Access { variable: tables[*table].position, key, now: *time },
+            if !write.is_twin {
+                (key, found) = (&write.key, None);
+            }
+            found = locked.restore_word(
+                Access { variable: table.position, key, now: *time },
+                found,
                 *word,
                 clock.max(*time),
             );
-            left = rest;
+            writes = rest;
         }
     }
-    writes.clear();
 }
 
 #[inline(never)]

@@ -127,11 +127,12 @@ impl<'a> Oracle<'a> {
         });
     }
 
-    /// Notes that the packet with this mark may have been lost, or without one that any may.
-    pub fn disturb(&mut self, mark: Option<usize>) {
-        let disturbed =
-            self.packets.iter_mut().enumerate().filter(|(at, _)| mark.is_none_or(|mark| mark == *at));
-        disturbed.for_each(|(_, packet)| packet.is_disturbed = true);
+    /// Notes that the packets which have or make this frame may have been lost, or without one that any may.
+    pub fn disturb(&mut self, frame: Option<&[u8]>) {
+        for packet in &mut self.packets {
+            let mut frames = packet.outputs.iter().map(|(_, frame)| frame).chain([&packet.sent.frame]);
+            packet.is_disturbed |= frame.is_none_or(|lost| frames.any(|own| own == lost));
+        }
     }
 
     pub fn leave(&mut self, output: Output) -> Check {

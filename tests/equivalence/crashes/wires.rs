@@ -37,9 +37,9 @@ impl Flying {
         (header, Header::LENGTH + carry.len())
     }
 
-    pub fn holds_packet(&self) -> bool {
-        let header = self.parts().0;
-        header.visit != VisitId::COPY || header.segments > 0
+    /// The packet's own frame, which is empty if it holds none.
+    pub fn packet(&self) -> &[u8] {
+        &self.bytes[self.parts().1..]
     }
 
     /// Whether it holds a packet that has yet to run at some state.

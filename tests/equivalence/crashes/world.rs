@@ -13,11 +13,9 @@ use snapnet_switch::worker::{End, Stepper};
 use snapnet_switch::{Switch, copies};
 use std::collections::{BTreeMap, BTreeSet};
 
-const PACKETS: usize = 80;
+const PACKETS: usize = 150;
 /// The most plans that a run makes before its end.
 const PLANS: u32 = 5;
-/// It follows a frame, with the packet's number.
-const MARK: u8 = 0xa5;
 
 /// How often each thing has happened.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,6 +48,8 @@ pub struct World<'a> {
     plans: u32,
     outbox: Outbox,
     flying: Vec<Flying>,
+    /// Whether a frame has left a port since this was last looked at.
+    has_sent: bool,
     /// The latest epoch that each set has been seen with.
     epochs: BTreeMap<u32, u32>,
     oracle: Oracle<'a>,
@@ -69,6 +69,7 @@ impl<'a> World<'a> {
             oracle: Oracle::new(compiled.analysis.program()),
             topology: &compiled.topology,
             is_planned: true,
+            has_sent: false,
             scenario,
             rng,
             stalled,
@@ -89,18 +90,26 @@ impl<'a> World<'a> {
         let mut packets =
             traffic::random(&mut self.rng, self.topology).into_iter().take(PACKETS).enumerate().peekable();
         let (loss, haste) =
-            (self.rng.choice([0, 2, 10, 30]).unwrap(), self.rng.choice([50, 150, 400]).unwrap());
+            (self.rng.choice([0, 5, 20, 30]).unwrap(), self.rng.choice([100, 300, 500]).unwrap());
         for _ in 0..100_000 {
             match self.rng.u32(..1000) {
                 _ if packets.peek().is_none() => break,
-                0..8 if self.plans < PLANS => self.crash()?,
-                8..40 => self.take_over(None)?,
-                40..43 if self.plans < PLANS => self.stall()?,
+                // The worst moment is when a packet has just left, and writes are still on their way.
+                dice if dice < 300
+                    && std::mem::take(&mut self.has_sent)
+                    && self.is_behind()
+                    && self.plans < PLANS =>
+                {
+                    self.crash()?
+                }
+                0..3 if self.plans < PLANS => self.crash()?,
+                3..40 => self.take_over(None)?,
+                40..43 if self.plans < PLANS && self.is_behind() => self.stall()?,
                 43..47 => self.restart(),
                 47..49 if self.plans < PLANS => self.prepare_change(),
                 49..80 if !self.is_planned && self.prepared.is_none() => self.prepare(None),
                 80..120 => self.commit()?,
-                120..160 => self.tick()?,
+                120..135 => self.tick()?,
                 dice if dice >= 1000 - haste && self.is_quiet() => {
                     packets.next().map_or(Ok(()), |(number, sent)| self.enter(number, sent))?
                 }
@@ -138,7 +147,11 @@ impl<'a> World<'a> {
                 return Err(format!("the copy of {name} on {} ends unlike the first", copy.switch));
             }
         }
-        if self.stepper.held() > 0 { Err("a packet waits for ever".into()) } else { self.oracle.finish() }
+        if self.stepper.held() > 0 {
+            return Err("a packet waits for ever".into());
+        }
+        let drops = Vec::from_iter(self.stepper.counters().dropped());
+        self.oracle.finish().map_err(|violation| format!("{violation}, and the drops are {drops:?}"))
     }
 
     fn state(&self) -> Model {
@@ -153,6 +166,16 @@ impl<'a> World<'a> {
         !self.flying.iter().any(Flying::has_state_ahead) && (stops <= 1 || self.stepper.held() == 0)
     }
 
+    /// Whether some copy is unlike its first.
+    fn is_behind(&self) -> bool {
+        let (all, mut firsts) = (copies::all(self.controller.switches()), BTreeMap::new());
+        all.iter().filter(|copy| copy.is_whole).any(|copy| {
+            let entries = oracle::read([&**copy.table], self.oracle.now);
+            *firsts.entry((copy.home, &copy.table.variable().name)).or_insert_with(|| entries.clone())
+                != entries
+        })
+    }
+
     /// Whether a packet that enters now is sure of a way.
     fn is_whole(&self) -> bool {
         let left = self.down.iter().fold(self.topology.clone(), |left, at| left.without_links_of(*at));
@@ -165,7 +188,8 @@ impl<'a> World<'a> {
 
     fn enter(&mut self, number: usize, mut sent: Sent) -> Check {
         self.oracle.observe(self.state(), self.controller.compiled(), true)?;
-        sent.frame.extend([MARK, number as u8]);
+        // Padding tells packets apart that would otherwise be alike.
+        sent.frame.push(number as u8);
         sent.time = sent.time.max(self.oracle.now);
         let (switch, frame) = (
             self.topology.port(sent.inport).unwrap().switch,
@@ -180,7 +204,10 @@ impl<'a> World<'a> {
     fn collect(&mut self, is_stalled: bool) -> Check {
         for frame in std::mem::take(&mut *self.outbox.lock().unwrap()) {
             match frame.to {
-                End::Port(port) => self.oracle.leave((port, frame.bytes))?,
+                End::Port(port) => {
+                    self.has_sent = true;
+                    self.oracle.leave((port, frame.bytes))?
+                }
                 End::Link(_) if is_stalled && frame.has_state_ahead() => {}
                 End::Link(_) => {
                     self.epochs.extend(frame.epoch().filter(|_| !is_stalled));
@@ -200,15 +227,9 @@ impl<'a> World<'a> {
         let frame = self.flying.remove(at);
         if self.rng.u32(..100) < loss {
             self.score.frames_lost += 1;
-            if frame.holds_packet() {
-                self.oracle.disturb(if let [.., MARK, number] = frame.bytes[..] {
-                    Some(number.into())
-                } else {
-                    None
-                });
-            }
+            self.oracle.disturb(Some(frame.packet()));
             return Ok(());
-        } else if loss > 0 && !frame.holds_packet() && self.rng.u8(..8) == 0 {
+        } else if loss > 0 && frame.packet().is_empty() && self.rng.u8(..8) == 0 {
             self.flying.push(frame.clone());
         }
         let ((from, End::Link(to)), more) = ((frame.from, frame.to), self.rng.usize(..3)) else {
@@ -264,8 +285,9 @@ impl<'a> World<'a> {
             self.stepper.install(self.controller.switches().clone());
             self.unnoticed.insert(at);
             self.oracle.disturb(None);
+            self.flying.retain(|frame| frame.from != at || self.rng.bool());
         }
-        Ok(())
+        if self.rng.bool() { self.take_over(None) } else { Ok(()) }
     }
 
     /// Gives up a switch that goes on running.

@@ -106,12 +106,13 @@ extern "C" fn record(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize
         // frame holds, or the empty one. Either starts with a head and the values, whatever the form of its key.
         let slot =
             unsafe { std::slice::from_raw_parts(slot, 1 + locked.store.layout.shape(Form::Narrow).values) };
-        locked.record(
-            (number, op.variable),
-            &run.keys.get(op.key, lane % BATCH),
-            slot,
-            &mut run.verdicts.writes,
-        );
+        let (lane, table, out) = (lane % BATCH, (number, op.variable), &mut run.verdicts.writes);
+        let key = &run.keys.columns[op.key.index()];
+        if key.narrow >> lane & 1 == 0
+            || locked.record_narrow(table, |at| key.words[at][lane], slot, out).is_none()
+        {
+            locked.record(table, &run.keys.get(op.key, lane), out);
+        }
     }
     0
 }
