@@ -13,15 +13,8 @@ impl Run<'_> {
         let op = &self.ops[pc.index()];
         match &op.action {
             Action::State(access) => {
-                let locked = &mut locked[access.store];
-                self.access(access, lane, locked);
-                if let Some(number) = access.copied {
-                    locked.record(
-                        (number, access.variable),
-                        &self.keys.get(access.key, lane),
-                        &mut self.verdicts.writes,
-                    );
-                }
+                self.access(access, lane, &mut locked[access.store]);
+                self.record(access, lane, &locked[access.store]);
             }
             Action::Branch(register, cases) => {
                 let cell = self.registers.columns[register.index()].get(lane);
@@ -37,6 +30,14 @@ impl Run<'_> {
             _ => {}
         }
         op.next
+    }
+
+    /// Records what a write has left in its entry, if that has other copies.
+    #[inline(always)]
+    pub(super) fn record(&mut self, op: &StateOp, lane: usize, locked: &Locked<'_>) {
+        if let Some(number) = op.copied {
+            locked.record((number, op.variable), &self.keys.get(op.key, lane), &mut self.verdicts.writes);
+        }
     }
 
     /// Makes a write to the slot at this address, where the search for its key has ended, if that is simple.

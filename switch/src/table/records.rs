@@ -20,33 +20,18 @@ use std::sync::Arc;
 const AHEAD: usize = 64;
 
 impl Locked<'_> {
-    /// Appends the record of an entry of table `number`, whose key is narrow and has these words. `slot` has the head and
-    /// the values of its slot, or zeros. It does nothing and gives `None` if the value lies in the spill.
-    #[inline(always)]
-    pub(crate) fn record_narrow(
-        &self,
-        (number, variable): (u16, usize),
-        key: impl Fn(usize) -> u64,
-        slot: &[u64],
-        out: &mut Vec<u64>,
-    ) -> Option<()> {
-        let (member, parts) =
-            (&self.store.layout.members[variable], self.store.layout.packing.narrow.as_deref()?);
-        let word = Some(member.value.get(slot)).filter(|word| !is_spilled(*word))?;
-        out.push(number.into());
-        parts.iter().for_each(|(_, bits)| out.push(key(bits.word) >> bits.shift & bits.mask));
-        out.push(word);
-        member.expiry.into_iter().for_each(|expiry| out.push(slot[expiry.word]));
-        Some(())
-    }
-
-    /// Appends the record of any entry of table `number`.
+    /// Appends the record of an entry of table `number`. Native code writes the usual ones itself.
     #[inline(never)]
-    pub(crate) fn record(&self, table @ (_, variable): (u16, usize), key: &Key<'_>, out: &mut Vec<u64>) {
-        let (slot, member) = (self.slot(key), &self.store.layout.members[variable]);
-        if key.form != Form::Narrow || self.record_narrow(table, |at| key.words[at], slot, out).is_none() {
-            let time = member.expiry.map_or(0, |expiry| slot[expiry.word]);
-            self.record_encoded(table, key, (member.value.get(slot), time), out);
+    pub(crate) fn record(&self, table @ (number, variable): (u16, usize), key: &Key<'_>, out: &mut Vec<u64>) {
+        let (layout, slot) = (&self.store.layout, self.slot(key));
+        let member = &layout.members[variable];
+        let (word, time) = (member.value.get(slot), member.expiry.map(|expiry| slot[expiry.word]));
+        match layout.packing.narrow.as_ref().filter(|_| key.form == Form::Narrow && !is_spilled(word)) {
+            Some(parts) => {
+                let parts = parts.iter().map(|(_, bits)| bits.get(&key.words));
+                out.extend([number.into()].into_iter().chain(parts).chain([word]).chain(time));
+            }
+            None => self.record_encoded(table, key, (word, time.unwrap_or(0)), out),
         }
     }
 

@@ -70,12 +70,40 @@ impl Lowering<'_, '_> {
                 this.known.loaded.retain(|(key, _)| body.store_of(*key) != Some(op.store));
             }),
         }
-        if op.copied.is_some() {
-            let (slot, distance) =
-                (self.out.use_var(variable), self.out.constant((body.section.end.0 - pc.0).into()));
-            self.out.call(self.frame, offset_of!(Frame<'_, '_, '_>, record), &[self.lane, distance, slot]);
+        if let Some(number) = op.copied {
+            let slot = self.out.use_var(variable);
+            self.either(
+                |this, unusual| this.record(Entry { op, member, slot, is_alone, unusual }, number),
+                |this| _ = this.call_for(offset_of!(Frame<'_, '_, '_>, record), pc, &[]),
+            );
         }
         true
+    }
+
+    /// Appends the usual record of an entry of table `number`, for its other copies. It follows `table/records.rs`.
+    fn record(&mut self, Entry { op, member, slot, unusual, .. }: Entry<'_>, number: u16) {
+        let Some(parts) = &self.layout(op.store).packing.narrow else {
+            let never = self.out.constant(0);
+            return self.out.require(never, unusual);
+        };
+        let (key, _) = self.read_key(op.key, op.store, Form::Narrow, unusual);
+        let whole = self.out.load(slot, member.value.word * WORD);
+        let mut words = vec![self.out.constant(number.into())];
+        for (word, bits) in
+            parts.iter().map(|(_, bits)| (key[bits.word], bits)).chain([(whole, &member.value)])
+        {
+            let shifted = self.out.shift_right(word, bits.shift);
+            words.push(self.out.and(shifted, bits.mask));
+        }
+        self.require_in_place(words[words.len() - 1], member, unusual);
+        words.extend(member.expiry.map(|expiry| self.out.load(slot, expiry.word * WORD)));
+        let [cursor, limit] = [offset_of!(Frame<'_, '_, '_>, cursor), offset_of!(Frame<'_, '_, '_>, limit)];
+        let (start, limit) = (self.out.load(self.frame, cursor), self.out.load(self.frame, limit));
+        let end = self.out.ins().iadd_imm_u(start, (words.len() * WORD) as i64);
+        let fits = self.out.ins().icmp(IntCC::UnsignedLessThanOrEqual, end, limit);
+        self.out.require(fits, unusual);
+        words.into_iter().enumerate().for_each(|(at, word)| self.out.store(word, start, at * WORD));
+        self.out.store(end, self.frame, cursor);
     }
 
     /// The word that the slot holds for the variable, and the same or 0 if it has expired. It is not spilled.

@@ -6,7 +6,7 @@ use super::super::column::{Column, Lanes};
 use super::super::keys::KeyColumn;
 use super::super::run::Run;
 use super::super::translated::{Function, NOTED};
-use crate::table::{Directory, Form, Locked};
+use crate::table::{Directory, Locked};
 use snapnet_bytecode::{KeyId, Pc};
 
 /// The most stores that a section in native code has.
@@ -20,11 +20,14 @@ pub(super) struct Frame<'f, 'r, 'l> {
     pub(super) times: *const [u64; BATCH],
     pub(super) starts: *const [u32; BATCH],
     pub(super) noted: *mut [usize; NOTED],
+    /// The room after the records of replicated writes. Native code appends there, and moves the cursor.
+    pub(super) cursor: *mut u64,
+    pub(super) limit: *mut u64,
     pub(super) directories: [std::mem::MaybeUninit<*const Directory>; MAX_STORES],
     pub(super) step: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize) -> usize,
     pub(super) finish: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize) -> usize,
     pub(super) write: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, *mut u64) -> *mut u64,
-    pub(super) record: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, *const u64) -> usize,
+    pub(super) record: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize) -> usize,
     pub(super) find: extern "C" fn(&mut Frame<'_, '_, '_>, usize, usize, usize) -> *mut u64,
     pub(super) run: &'f mut Run<'r>,
     locked: &'f mut [Locked<'l>],
@@ -39,7 +42,10 @@ impl<'f, 'r, 'l> Frame<'f, 'r, 'l> {
         for (directory, store) in directories.iter_mut().zip(&section.stores) {
             directory.write(std::ptr::from_ref(&*store.directory));
         }
+        let room = run.verdicts.writes.spare_capacity_mut().as_mut_ptr_range();
         Frame {
+            cursor: room.start.cast(),
+            limit: room.end.cast(),
             columns: run.registers.columns.as_mut_ptr(),
             keys: run.keys.columns.as_mut_ptr(),
             times: run.times,
@@ -57,6 +63,19 @@ impl<'f, 'r, 'l> Frame<'f, 'r, 'l> {
         }
     }
 
+    /// Makes the records that native code has appended part of the batch's, and runs `work`, which may add more.
+    #[inline(always)]
+    pub(super) fn with_records<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let writes = &mut self.run.verdicts.writes;
+        // SAFETY: the cursor was at the list's end when that last changed, and native code has written every word that it
+        // has moved it past, all within the list's capacity.
+        unsafe { writes.set_len((self.cursor.addr() - writes.as_ptr().addr()) / size_of::<u64>()) };
+        let result = work(self);
+        let room = self.run.verdicts.writes.spare_capacity_mut().as_mut_ptr_range();
+        (self.cursor, self.limit) = (room.start.cast(), room.end.cast());
+        result
+    }
+
     /// # Safety
     ///
     /// `function` must be alive and made from the frame's section, whose program is the one that is being run. The
@@ -71,7 +90,8 @@ impl<'f, 'r, 'l> Frame<'f, 'r, 'l> {
 
 /// Interprets the instruction that lies so far before the section's end, and says the same of the next.
 extern "C" fn step(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize) -> usize {
-    let next = frame.run.step(Pc(frame.end.0 - distance as u32), lane % BATCH, frame.locked);
+    let next = frame
+        .with_records(|frame| frame.run.step(Pc(frame.end.0 - distance as u32), lane % BATCH, frame.locked));
     frame.end.index() - next.index()
 }
 
@@ -95,24 +115,10 @@ extern "C" fn write(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize,
     locked.slot_address(&run.keys.get(op.key, lane))
 }
 
-/// Records for other copies what such an instruction has left in `slot`.
-extern "C" fn record(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize, slot: *const u64) -> usize {
-    let run = &mut *frame.run;
-    if let Action::State(op) = &run.ops[frame.end.index() - distance].action
-        && let Some(number) = op.copied
-    {
-        let locked = &frame.locked[op.store];
-        // SAFETY: native code passes the slot that it has just used. That is one of this store, under a lock that the
-        // frame holds, or the empty one. Either starts with a head and the values, whatever the form of its key.
-        let slot =
-            unsafe { std::slice::from_raw_parts(slot, 1 + locked.store.layout.shape(Form::Narrow).values) };
-        let (lane, table, out) = (lane % BATCH, (number, op.variable), &mut run.verdicts.writes);
-        let key = &run.keys.columns[op.key.index()];
-        if key.narrow >> lane & 1 == 0
-            || locked.record_narrow(table, |at| key.words[at][lane], slot, out).is_none()
-        {
-            locked.record(table, &run.keys.get(op.key, lane), out);
-        }
+/// Records for other copies what such an instruction has written.
+extern "C" fn record(frame: &mut Frame<'_, '_, '_>, lane: usize, distance: usize) -> usize {
+    if let Action::State(op) = &frame.run.ops[frame.end.index() - distance].action {
+        frame.with_records(|frame| frame.run.record(op, lane % BATCH, &frame.locked[op.store]));
     }
     0
 }

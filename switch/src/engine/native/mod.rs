@@ -52,9 +52,9 @@ struct Signature {
     has_threads: bool,
 }
 
-/// The key register that an instruction really uses, the position of its store, that of its variable, and whether a
-/// write is recorded for other copies.
-type Binding = (KeyId, Option<usize>, usize, bool);
+/// The key register that an instruction really uses, the position of its store, that of its variable, and the number
+/// under which a write is recorded for other copies.
+type Binding = (KeyId, Option<usize>, usize, Option<u16>);
 
 impl Code {
     /// Translates the sections to native code, as far as that is possible and quick.
@@ -132,6 +132,7 @@ impl Native {
         // SAFETY: the function was made from this section, and lives as long as `self`. The verifier has kept its
         // registers and keys within those of the program, for which the engine has made columns.
         unsafe { frame.call(self.main, lanes) };
+        frame.with_records(|_| ());
     }
 }
 
@@ -179,8 +180,8 @@ impl Signature {
                 _ => {}
             }
             let binding = match &body.code.ops[pc.index()].action {
-                Action::State(op) => Some((op.key, Some(op.store), op.variable, op.copied.is_some())),
-                Action::Key(key, _) => Some((*key, body.store_of(*key), 0, false)),
+                Action::State(op) => Some((op.key, Some(op.store), op.variable, op.copied)),
+                Action::Key(key, _) => Some((*key, body.store_of(*key), 0, None)),
                 _ => None,
             };
             (relative(pc), instruction, binding)
