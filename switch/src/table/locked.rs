@@ -127,7 +127,12 @@ impl<'a> Locked<'a> {
             let is_key = |slot: &[u64]| {
                 (0..shape.key).fold(0, |odd, at| odd | shape.key_word(slot, at) ^ key.words[at]) == 0
             };
-            let number = known.unwrap_or_else(|| segment.probe(shape, key.hash, is_key));
+            let is_short_key =
+                |slot: &[u64]| slot[0] & shape.head == key.words[0] && slot[slot.len() - 1] == key.words[1];
+            let number = known.unwrap_or_else(|| match shape.key {
+                2 => segment.probe(shape, key.hash, is_short_key),
+                _ => segment.probe(shape, key.hash, is_key),
+            });
             let slot = segment.slot_mut(shape, number);
             let old = member.value.get(slot);
             found = (slot[0] != 0).then_some(number);

@@ -7,17 +7,20 @@
 //! - Otherwise the high half of the first word is a count of bytes. The time follows, and then the encodings of the
 //!   key's parts and of the value, padded to whole words.
 
-use super::bits::TAKEN;
-use super::key::{Form, KEY_WORDS, Key, kind_of};
+use super::bits::{Bits, TAKEN};
+use super::key::{Form, KEY_WORDS, Key, Seed, kind_of};
 use super::locked::{Access, Locked};
+use super::slots::Locator;
+use super::store::Store;
 use super::word::{Stored, is_spilled};
 use super::{Table, mirror};
-use crate::cell::Cell;
+use crate::cell::{Cell, Kind};
+use smallvec::SmallVec;
 use snapnet_bytecode::Value;
 use std::sync::Arc;
 
 /// How many records have their slots fetched into the cache together.
-const AHEAD: usize = 64;
+const AHEAD: usize = 48;
 
 impl Locked<'_> {
     /// Appends the record of an entry of table `number`. Native code writes the usual ones itself.
@@ -91,57 +94,91 @@ struct Write<'a> {
     time: u64,
 }
 
+/// All that it takes to read a table's usual records, side by side.
+struct Reader<'a> {
+    table: &'a Table,
+    store: &'a Store,
+    /// Where the key's parts go. Without a narrow form, no record is usual.
+    places: Option<&'a [(Kind, Bits)]>,
+    parts: usize,
+    /// The words of a record after its first, and those of a key.
+    size: usize,
+    key_words: usize,
+    seed: &'a Seed,
+    locator: Locator<'a>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(table: &'a Arc<Table>) -> Reader<'a> {
+        let (store, parts) = (&*table.store, table.variable().key.len());
+        Reader {
+            table,
+            store,
+            places: store.layout.packing.narrow.as_deref(),
+            parts,
+            size: parts + 1 + usize::from(table.variable().expire.is_some()),
+            key_words: store.layout.shape(Form::Narrow).key,
+            seed: &store.directory.seed,
+            locator: store.locator(Form::Narrow),
+        }
+    }
+
+    /// Makes a narrow key if the parts fit one, and asks for its slot.
+    #[inline(always)]
+    fn make_key(&self, parts: &[u64], key: &mut Key<'_>) -> Option<()> {
+        let (mut first, mut second, mut excess) = (TAKEN, 0, 0);
+        key.words = [0; KEY_WORDS];
+        // Most keys have two words at most, and those stay in registers.
+        for ((_, bits), part) in self.places?.iter().zip(parts) {
+            first |= if bits.word == 0 { part << bits.shift } else { 0 };
+            second |= if bits.word == 1 { part << bits.shift } else { 0 };
+            key.words[bits.word] |= part << bits.shift;
+            excess |= part & !bits.mask;
+        }
+        key.words[0] = first;
+        key.hash = match self.key_words {
+            2 => self.seed.hash_words(2, |at| [first, second][at]),
+            words => self.seed.hash_words(words, |at| key.words[at]),
+        };
+        self.locator.fetch(key.hash);
+        (excess == 0).then_some(())
+    }
+}
+
 /// Makes tables hold what records say. Entries that have expired by `clock`, or by a record's own time, make room. `None`
 /// if the records are malformed, in which case the first of them may have been applied.
 pub(crate) fn apply(tables: &[Arc<Table>], mut records: &[u64], clock: u64) -> Option<()> {
-    let key = Key { form: Form::Narrow, words: [0; _], bytes: &[], hash: 0 };
+    let readers: SmallVec<[Reader<'_>; 12]> = tables.iter().map(Reader::new).collect();
+    let (readers, key) = (&readers[..], Key { form: Form::Narrow, words: [0; _], bytes: &[], hash: 0 });
     let mut writes = [Write { table: tables.first()?, key, is_twin: false, word: 0, time: 0 }; AHEAD];
-    let (mut count, mut last): (usize, Option<(&Table, &[u64])>) = (0, None);
+    let (mut count, mut last): (usize, Option<(&Store, &[u64])>) = (0, None);
     while let Some((&first, rest)) = records.split_first() {
-        let table = &**tables.get(usize::from(first as u16))?;
-        let (parts, length) = (table.variable().key.len(), (first >> 32) as usize);
-        let expires = table.store.layout.members[table.position].expiry.is_some();
-        let size = if length == 0 { parts + 1 + usize::from(expires) } else { 1 + length.div_ceil(8) };
+        let (reader, length) = (readers.get(usize::from(first as u16))?, (first >> 32) as usize);
         let record;
-        (record, records) = rest.split_at_checked(size)?;
-        // Each part is written to its place, since copying a key that was just made would wait for those writes.
-        let write = &mut writes[count % AHEAD];
-        write.is_twin = length == 0
-            && last.is_some_and(|(other, key)| {
-                Arc::ptr_eq(&other.store, &table.store) && key.iter().eq(&record[..parts])
-            });
-        let is_plain =
-            length == 0 && (write.is_twin || make_key(table, &record[..parts], &mut write.key).is_some());
-        if is_plain {
-            (write.table, write.word) = (table, Some(record[parts]).filter(|word| !is_spilled(*word))?);
-            write.time = if expires { record[size - 1] } else { 0 };
-            (count, last) = (count + 1, Some((table, &record[..parts])));
+        (record, records) =
+            rest.split_at_checked(if length == 0 { reader.size } else { 1 + length.div_ceil(8) })?;
+        if length == 0 {
+            // Each part is written to its place, since copying a key that was just made would wait for those writes.
+            let ((parts, rest), write) = (record.split_at(reader.parts), &mut writes[count % AHEAD]);
+            let is_same = |key: &[u64]| key.iter().zip(parts).fold(0, |odd, (a, b)| odd | a ^ b) == 0;
+            write.is_twin = last.is_some_and(|(store, key)| std::ptr::eq(store, reader.store) & is_same(key));
+            if write.is_twin || reader.make_key(parts, &mut write.key).is_some() {
+                (write.table, write.word) = (reader.table, Some(rest[0]).filter(|word| !is_spilled(*word))?);
+                write.time = rest.get(1).copied().unwrap_or(0);
+                (count, last) = (count + 1, Some((reader.store, parts)));
+                if count == AHEAD {
+                    write_all(&writes, clock);
+                    (count, last) = (0, None);
+                }
+                continue;
+            }
         }
-        if !is_plain || count == AHEAD {
-            write_all(&writes[..count], clock);
-            (count, last) = (0, None);
-        }
-        if !is_plain {
-            apply_slowly(table, record, length, clock)?;
-        }
+        write_all(&writes[..count], clock);
+        (count, last) = (0, None);
+        apply_slowly(reader.table, record, length, clock)?;
     }
     write_all(&writes[..count], clock);
     Some(())
-}
-
-/// Makes a narrow key if the parts fit one, and asks for its slot.
-#[inline(always)]
-fn make_key(table: &Table, parts: &[u64], key: &mut Key<'_>) -> Option<()> {
-    let (store, mut excess) = (&*table.store, 0);
-    key.words = [0; KEY_WORDS];
-    key.words[0] = TAKEN;
-    for ((_, bits), part) in store.layout.packing.narrow.as_ref()?.iter().zip(parts) {
-        key.words[bits.word] |= part << bits.shift;
-        excess |= part & !bits.mask;
-    }
-    key.hash = store.directory.seed.hash_words(store.layout.shape(Form::Narrow).key, |at| key.words[at]);
-    store.locator(Form::Narrow).fetch(key.hash);
-    (excess == 0).then_some(())
 }
 
 /// One store is locked at a time, so there is no order of locks to keep.
