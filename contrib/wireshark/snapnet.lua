@@ -21,6 +21,20 @@ local fixed = {
     { ProtoField.bytes("snapnet.offload", "Virtio header"), 20, 10 },
     { ProtoField.uint32("snapnet.carried", "Bytes of carried values"), 30, 4 },
 }
+
+-- A frame on its way to a copy of some state has this visit, and its carried values end in a mark, writes and a ticket.
+local COPY, MARK, TICKET = 0xfffffffe, 0xffff, 32
+local ticket = {
+    { ProtoField.uint64("snapnet.ticket.offset", "Position in the stream of writes"), 0, 8 },
+    { ProtoField.uint64("snapnet.ticket.needs", "Position that is needed"), 8, 8 },
+    { ProtoField.uint32("snapnet.ticket.set", "Set of copies"), 16, 4 },
+    { ProtoField.uint32("snapnet.ticket.epoch", "Epoch"), 20, 4 },
+    { ProtoField.uint32("snapnet.ticket.visit", "State to visit afterwards"), 24, 4 },
+    { ProtoField.uint16("snapnet.ticket.target", "Target switch afterwards"), 28, 2 },
+    { ProtoField.uint8("snapnet.ticket.words", "Words of writes"), 30, 1 },
+    { ProtoField.uint8("snapnet.ticket.kind", "Kind", base.DEC,
+        { [0] = "packet", "writes", "applied by all", "missing" }), 31, 1 },
+}
 local register = ProtoField.uint16("snapnet.register", "Register")
 local value = ProtoField.string("snapnet.value", "Value")
 local malformed = ProtoExpert.new("snapnet.malformed", "The SNAP header is cut off or malformed",
@@ -28,6 +42,7 @@ local malformed = ProtoExpert.new("snapnet.malformed", "The SNAP header is cut o
 
 local fields = { register, value }
 for _, field in ipairs(fixed) do fields[#fields + 1] = field[1] end
+for _, field in ipairs(ticket) do fields[#fields + 1] = field[1] end
 snapnet.fields = fields
 snapnet.experts = { malformed }
 
@@ -83,11 +98,16 @@ function snapnet.dissector(buffer, packet, tree)
     end
     header:set_len(stop)
     for _, field in ipairs(fixed) do header:add(field[1], buffer(field[2], field[3])) end
-    local goal = buffer(12, 4):uint() == 0 and "port " .. buffer(8, 2):uint() or "its state"
+    local visit = buffer(12, 4):uint()
+    local goal = visit == 0 and "port " .. buffer(8, 2):uint() or visit == COPY and "a copy" or "its state"
     header:append_text(string.format(", from port %d to %s on switch %d", buffer(6, 2):uint(), goal, buffer(10, 2):uint()))
 
     local at = FIXED
     while at < stop do
+        if visit == COPY and at + 2 + TICKET <= stop and buffer(at, 2):uint() == MARK then
+            for _, field in ipairs(ticket) do header:add(field[1], buffer(stop - TICKET + field[2], field[3])) end
+            break
+        end
         local text, after = read_value(buffer, at + 2, stop, 0)
         if not text then
             header:add_proto_expert_info(malformed)

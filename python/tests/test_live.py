@@ -88,3 +88,11 @@ def test_each_experiment_ends_in_a_plot(name, tmp_path):
     script = Path(__file__).parents[2] / "examples" / f"{name}.py"
     subprocess.run([sys.executable, script], cwd=tmp_path, check=True, timeout=120)
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_replicated_counter_survives_its_switch():
+    with Network("state n at C3 replicas 2 policy main = n[proto]++; assign-egress") as net:
+        net["h1"].run("ping -c 1 h2")
+        assert net.crash("C3")["crash"]["lost"] == []
+        assert net.restart("C3")["switches_down"] == []
+        assert list(net.state()["n"].values()) == [2]

@@ -51,7 +51,10 @@ fn forwards_and_leaves_no_trace(user: &User, all_options: &[&str]) {
 #[test]
 #[ignore = "needs user namespaces, python3, ip and ethtool"]
 fn it_carries_tcp_and_leaves_interfaces_as_they_were() {
-    forwards_and_leaves_no_trace(&User::unprivileged(), &["", "--threads 2", "--io pnet", "--topo linear:2"]);
+    forwards_and_leaves_no_trace(
+        &User::unprivileged(),
+        &["", "--threads 2", "--io pnet", "--topo linear:2", "--topo linear:2 --replicas 2 --threads 2"],
+    );
 }
 
 #[test]

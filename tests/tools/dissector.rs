@@ -93,3 +93,27 @@ fn the_links_of_a_replay_dissect_down_to_their_own_packets() {
         "{rows:?}"
     );
 }
+
+#[test]
+#[ignore = "needs tshark and user namespaces"]
+fn the_way_to_a_copy_shows_its_ticket() {
+    let scratch = Scratch::new();
+    let policy =
+        scratch.write("count.snap", "state n at s1 replicas 2 policy main = n[proto]++; assign-egress");
+    let (capture, program) = (scratch.path("link.pcap"), env!("CARGO_BIN_EXE_snapnet"));
+    let script = format!(
+        "{program} capture s1 s2 -c 8 -o {capture} & \
+         for try in $(seq 100); do kill -0 $! 2>/dev/null || break; {program} exec h1 ping -c 1 -W 1 h2; done; wait"
+    );
+    let mut run = crate::common::command();
+    Run::of(
+        run.env("SNAPNET_DIR", scratch.path("labs"))
+            .args(["run", &policy, "--topo", "linear:2", "--", "sh", "-c", &script]),
+    )
+    .ok();
+    let rows = dissect(&capture, "snapnet.visit snapnet.ticket.epoch snapnet.malformed _ws.lua.error");
+    assert!(
+        rows.contains(&"4294967294|0||".into()) && rows.iter().all(|row| row.ends_with("||")),
+        "{rows:?}"
+    );
+}

@@ -33,6 +33,10 @@ fn image(text: &str) -> Result<String, String> {
 
 pub fn run(Target::Containerlab(args): Target) -> anyhow::Result<ExitCode> {
     let loaded = args.plan.load()?;
+    anyhow::ensure!(
+        loaded.compiled.replicas.is_empty(),
+        "a copy cannot take over from a switch in another container; export the policy without replicas"
+    );
     let texts = export::containerlab(&loaded.compiled.topology, &args.image)?;
     let binary =
         std::fs::read("/proc/self/exe").context("cannot read this program, to copy it into the lab")?;

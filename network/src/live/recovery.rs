@@ -12,8 +12,9 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-/// The time between two heartbeats.
-const BEAT: Duration = Duration::from_millis(5);
+/// The time between two rounds of heartbeats, and the same while some switch has missed one.
+const BEAT: Duration = Duration::from_millis(10);
+const QUICK_BEAT: Duration = Duration::from_millis(5);
 /// How long a command waits for the network to notice what it has done.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -57,18 +58,20 @@ impl Recovery {
     pub fn crash(&self, at: SwitchId) -> Result<Changed, Error> {
         let (steward, name) = (&*self.steward, self.steward.topology.name(at));
         self.start()?;
-        {
+        // Freeing large tables takes a while, and must hold up neither a worker nor the takeover.
+        let _freed_last = {
             let (_turn, mut plan) = (steward.turn.lock(), steward.plan.lock());
+            let switches = plan.switches.clone();
             if !plan.health.silent.insert(at) {
                 return Err(Error::Invalid(format!(
                     "{name} has crashed already; `snapnet crash --undo {name}` starts it again"
                 )));
             } else if !plan.health.down.contains(&at) {
-                let switches = plan.switches.clone();
                 plan.switches = plan.health.wipe(&switches, at, steward.sharers)?;
                 steward.workers.install(plan.switches.clone());
             }
-        }
+            switches
+        };
         let mut changed = self.await_plan(at, true)?;
         changed.crash =
             steward.plan.lock().health.crashes.iter().rfind(|crash| crash.switch == name).cloned();
@@ -142,12 +145,18 @@ fn repair(steward: &Steward, repaired: &Mutex<Option<Result<Changed, String>>>) 
 
 fn listen(steward: &Steward, stopped: &Receiver<()>, repair: &Sender<()>) {
     let mut suspicion = Suspicion::new(steward.topology.switches().len());
-    while stopped.recv_timeout(BEAT) == Err(RecvTimeoutError::Timeout) {
+    for round in 0.. {
+        let is_alarmed = suspicion.is_alarmed();
+        if stopped.recv_timeout(if is_alarmed { QUICK_BEAT } else { BEAT }) != Err(RecvTimeoutError::Timeout)
+        {
+            return;
+        }
         let (health, switches) = {
             let plan = steward.plan.lock();
             (plan.health.clone(), plan.switches.clone())
         };
-        let links = steward.workers.beat(health.silent.iter().copied().collect());
+        let links =
+            steward.workers.beat(health.silent.iter().copied().collect(), (!is_alarmed).then_some(round));
         let has_copy = |at: SwitchId| {
             copies::sets(&switches).iter().any(|(set, _)| set.shard != Some(at) && set.switches.contains(&at))
         };

@@ -8,7 +8,7 @@ use snapnet_nettopo::SwitchId;
 use std::time::Instant;
 
 /// The rounds for which no neighbour must have heard a switch, or some neighbour must have heard it in each.
-const ROUNDS: u32 = 5;
+const ROUNDS: u32 = 6;
 
 pub(super) struct Suspicion {
     /// For each switch, for how many rounds it has been unheard or heard, and when it was last heard.
@@ -31,6 +31,11 @@ impl Suspicion {
             heard: vec![0; switches],
             last: vec![Instant::now(); switches],
         }
+    }
+
+    /// Whether a switch has just fallen silent, so that all should send on every link.
+    pub fn is_alarmed(&self) -> bool {
+        self.unheard.iter().any(|rounds| (1..ROUNDS).contains(rounds))
     }
 
     /// Takes a round, in which each switch that is not silent says of each neighbour whether it has heard it.

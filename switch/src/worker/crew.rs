@@ -120,20 +120,20 @@ impl Workers {
     pub fn while_drained<R>(&self, patience: Duration, work: impl FnOnce() -> R) -> R {
         let mut vanished = self.vanished.lock();
         self.each(|worker| worker.pause(true));
-        let (mut deadline, mut before) = (Instant::now() + patience, None);
+        let (mut deadline, mut before) = (Instant::now() + patience, None::<[u64; 3]>);
         let latest = Instant::now() + patience * MOST_PATIENCE;
         loop {
             // Workers count at different moments, so only two equal rounds show that nothing moved in between.
             let counts = self.each(Worker::link_frames);
-            let now =
-                counts.iter().fold((0, 0), |(sent, arrived), count| (sent + count.0, arrived + count.1));
-            // On a busy machine long queues take their time, and frames that still arrive are not lost.
-            if now.0 > now.1 + *vanished && before != Some(now) {
+            let now @ [sent, arrived, packets] =
+                [0, 1, 2].map(|at| counts.iter().map(|count| count[at]).sum::<u64>());
+            // On a busy machine long queues take their time, and packets that still arrive are not lost. Heartbeats always do.
+            if sent > arrived + *vanished && before.is_none_or(|[.., earlier]| earlier != packets) {
                 deadline = latest.min(Instant::now() + patience);
             }
-            let is_empty = now.0 <= now.1 + *vanished && before == Some(now);
+            let is_empty = sent <= arrived + *vanished && before == Some(now);
             if is_empty || Instant::now() > deadline {
-                *vanished = now.0.saturating_sub(now.1);
+                *vanished = sent.saturating_sub(arrived);
                 break;
             }
             before = Some(now);
@@ -158,10 +158,11 @@ impl Workers {
         self.each(move |worker| worker.install(switches.clone()));
     }
 
-    /// Has each switch that is not `silent` send a heartbeat to its neighbours, and its copies of state make up for lost frames.
-    /// Gives each such switch with each neighbour, and whether it has heard from that since the last call.
-    pub fn beat(&self, silent: Vec<SwitchId>) -> Vec<(SwitchId, SwitchId, bool)> {
-        self.each(move |worker| worker.beat(&silent)).concat()
+    /// Has each switch that is not `silent` send heartbeats, and its copies of state make up for lost frames. A switch that
+    /// is up sends on the link whose `turn` it is, and without a turn on all. Gives each switch that is not silent with each
+    /// neighbour, and whether it has heard from that since the last call.
+    pub fn beat(&self, silent: Vec<SwitchId>, turn: Option<usize>) -> Vec<(SwitchId, SwitchId, bool)> {
+        self.each(move |worker| worker.beat(&silent, turn)).concat()
     }
 
     /// Puts a tap on a wire, and says whether there is such a wire.

@@ -68,6 +68,11 @@ impl Exits {
         !self.links[switch.index()].is_empty()
     }
 
+    /// For each switch, the wire of the link whose turn it is.
+    pub fn one_link_each(&self, turn: usize) -> Vec<Option<u32>> {
+        self.links.iter().map(|links| Some(links[turn.checked_rem(links.len())?].1)).collect()
+    }
+
     pub fn flush(&mut self) {
         for at in self.dirty.drain(..) {
             let wire = &mut self.wires[at as usize];

@@ -238,10 +238,10 @@ impl Worker {
     }
 
     /// Lets time pass for the copies of state, and does what [`Intake::beat`] does.
-    pub fn beat(&mut self, silent: &[SwitchId]) -> Vec<(SwitchId, SwitchId, bool)> {
+    pub fn beat(&mut self, silent: &[SwitchId], turn: Option<usize>) -> Vec<(SwitchId, SwitchId, bool)> {
         // The time of the last frame stays, so that an idle worker goes back to sleep at once.
         let last = std::mem::replace(&mut self.intake.exits.now, self.clock.now());
-        let links = self.intake.beat(&self.switches, silent);
+        let links = self.intake.beat(&self.switches, silent, turn);
         if !self.frozen {
             self.intake.tick(&self.switches);
         }
@@ -249,15 +249,17 @@ impl Worker {
         links
     }
 
-    /// Frames put on links or waiting at a copy of state, and frames that have come off them or been lost there.
-    pub fn link_frames(&mut self) -> (u64, u64) {
-        let (mut sent, mut arrived) = (0, 0);
+    /// Frames put on links or waiting at a copy of state, frames that have come off them or been lost there, and the
+    /// packets in those that have come off.
+    pub fn link_frames(&mut self) -> [u64; 3] {
+        let (mut sent, mut arrived, mut packets) = (self.intake.held(&self.switches) as u64, 0, 0);
         for (wire, receiver) in self.intake.exits.wires.iter_mut().zip(&mut self.receivers[..self.links]) {
             let counts = wire.totals(self.clock.now(), &mut **receiver);
             sent += counts.sent.frames + wire.outward.as_ref().map_or(0, |shaper| shaper.held());
             arrived += counts.frames_in + counts.overrun + counts.undescribed;
+            packets += counts.packets_in;
         }
-        (sent + self.intake.held(&self.switches) as u64, arrived)
+        [sent, arrived, packets]
     }
 
     pub fn journal(&mut self) -> &mut Journal {

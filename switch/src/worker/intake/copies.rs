@@ -104,14 +104,22 @@ impl Intake {
         own.flat_map(|switch| &switch.roles).map(|role| role.held()).sum()
     }
 
-    /// Sends a heartbeat on each link of the switches that are not `silent`. Gives each such link as its switch, the neighbour,
-    /// and whether that has been heard since the last call.
-    pub fn beat(&mut self, switches: &[Switch], silent: &[SwitchId]) -> Vec<(SwitchId, SwitchId, bool)> {
-        let mut links = Vec::new();
-        for wire in &mut self.exits.wires {
+    /// This worker's part of [`Workers::beat`](crate::worker::Workers::beat).
+    pub fn beat(
+        &mut self,
+        switches: &[Switch],
+        silent: &[SwitchId],
+        turn: Option<usize>,
+    ) -> Vec<(SwitchId, SwitchId, bool)> {
+        let (mut links, chosen) = (Vec::new(), turn.map(|turn| self.exits.one_link_each(turn)));
+        for (at, wire) in (0..).zip(&mut self.exits.wires) {
             let (switch, has_heard) = (&switches[wire.switch.index()], wire.has_heard());
             if let (End::Link(neighbour), false) = (wire.end, silent.contains(&wire.switch)) {
-                wire.beat(switch.program().directory.plan);
+                if switch.is_down()
+                    || chosen.as_ref().is_none_or(|chosen| chosen[wire.switch.index()] == Some(at))
+                {
+                    wire.beat(switch.program().directory.plan);
+                }
                 links.push((wire.switch, neighbour, has_heard));
             }
         }
