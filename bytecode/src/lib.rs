@@ -43,12 +43,12 @@ pub use map::{Clash, Map, MapBuilder};
 pub use operand::Operand;
 pub use operator::{Notation, Operator};
 pub use pattern::{Pattern, PatternError};
-pub use program::{Directory, Hop, SwitchProgram, Table, Visit};
+pub use program::{Directory, Hop, SwitchProgram, Visit};
 pub use raw::Raw;
 pub use replicas::ReplicaSet;
 pub use slice::{Base, Slice};
 #[doc(hidden)]
 pub use stream::automaton as stream_automaton;
 pub use value::{Encoded, Enumeration, StableHash, Type, Value, describe_range, stable_hash};
-pub use variable::{Lifetime, State, Variable};
+pub use variable::{Lifetime, State, Table, Variable};
 pub use verify::VerifyError;

@@ -1,8 +1,8 @@
 //! All that one switch is given.
 
 use crate::{
-    Field, FieldSet, GroupId, Instruction, LinkId, Pc, PortId, Register, ReplicaSet, Slice, SwitchId,
-    TableId, Variable, VisitId,
+    Field, FieldSet, GroupId, Instruction, LinkId, Pc, PortId, Register, ReplicaSet, Slice, SwitchId, Table,
+    TableId, VisitId,
 };
 use std::fmt;
 use std::sync::Arc;
@@ -74,15 +74,6 @@ pub struct Hop {
     pub neighbour: SwitchId,
     /// A flow takes the first hop whose bound its hash is within.
     pub bound: u16,
-}
-
-/// A variable, or a shard of one.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Table {
-    /// The variable.
-    pub variable: Variable,
-    /// The bits that each integer part of the key is expected to need. Larger values work, more slowly.
-    pub key_bits: Vec<u8>,
 }
 
 impl SwitchProgram {

@@ -22,6 +22,15 @@ pub struct Variable {
     pub expire: Option<Duration>,
 }
 
+/// A variable, or a shard of one.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Table {
+    /// The variable.
+    pub variable: Variable,
+    /// The bits that each integer part of the key is expected to need. Larger values work, more slowly.
+    pub key_bits: Vec<u8>,
+}
+
 /// When the entries of a variable return to their default.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

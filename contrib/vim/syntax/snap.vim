@@ -7,7 +7,7 @@ endif
 syntax iskeyword @,48-57,_,-,.
 
 syntax keyword snapDefinition const enum state policy import field reassemble as
-syntax keyword snapDefinition capacity expire window at
+syntax keyword snapDefinition capacity expire window replicas at
 syntax keyword snapControl if then else id drop atomic let for
 syntax keyword snapControl in do
 syntax keyword snapBuiltin assign-egress assumption hash file log reply push-vlan pop-vlan

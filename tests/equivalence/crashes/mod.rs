@@ -52,7 +52,7 @@ fn no_write_of_a_packet_that_has_left_is_lost() {
 
 #[test]
 fn the_simulation_finds_a_fault_that_is_planted_in_the_protocol() {
-    for fault in [Fault::ReadersDoNotWait, Fault::OldEpochsAreTaken] {
+    for fault in [Fault::ReadersDoNotWait, Fault::WritesFollowLater] {
         let found = (0..2000)
             .find_map(|seed| Some((seed, simulate(seed, Some(fault), &mut Score::default()).err()?)));
         let (seed, violation) = found.unwrap_or_else(|| panic!("{fault:?} went unnoticed"));

@@ -9,18 +9,19 @@ use std::os::fd::BorrowedFd;
 use std::sync::{Arc, Mutex};
 
 /// Where the parts of a ticket start, counted back from the end of the carried values.
+const TICKET: usize = 32;
 const NEEDS: usize = 24;
-const EPOCH: usize = 12;
 const VISIT: usize = 8;
+const TARGET: usize = 4;
 const WORDS: usize = 2;
 
-/// A mistake in the protocol. It is planted by changing each ticket so that its receiver acts as one with the mistake would.
+/// A mistake in the protocol. It is planted by changing each ticket so that the switches act as ones with the mistake would.
 #[derive(Clone, Copy, Debug)]
 pub enum Fault {
     /// A packet that brings no writes of its own goes on at once.
     ReadersDoNotWait,
-    /// A copy takes writes from a chain that has since been replaced.
-    OldEpochsAreTaken,
+    /// A packet goes on at once, and its writes follow when a copy misses them.
+    WritesFollowLater,
 }
 
 #[derive(Clone)]
@@ -50,23 +51,22 @@ impl Flying {
         }
     }
 
-    /// `epoch` is that of the latest change.
-    pub fn plant(&mut self, fault: Fault, epoch: u32) {
-        let (Header { visit: VisitId::COPY, segments, .. }, end) = self.parts() else { return };
+    pub fn plant(&mut self, fault: Fault) {
+        let (header @ Header { visit: VisitId::COPY, segments: 1.., .. }, end) = self.parts() else { return };
+        let words = usize::from(self.bytes[end - WORDS]);
         match fault {
-            Fault::ReadersDoNotWait if segments > 0 && self.bytes[end - WORDS] == 0 => {
-                self.bytes[end - NEEDS..][..8].fill(0)
-            }
+            Fault::ReadersDoNotWait if words == 0 => self.bytes[end - NEEDS..][..8].fill(0),
             Fault::ReadersDoNotWait => {}
-            Fault::OldEpochsAreTaken => self.bytes[end - EPOCH..][..4].copy_from_slice(&epoch.to_be_bytes()),
+            Fault::WritesFollowLater => {
+                let visit = VisitId(u32::from_be_bytes(self.bytes[end - VISIT..][..4].try_into().unwrap()));
+                let target =
+                    SwitchId(u16::from_be_bytes(self.bytes[end - TARGET..][..2].try_into().unwrap()));
+                let mut bytes = Vec::new();
+                Header { visit, target, ..header }
+                    .write(&self.bytes[Header::LENGTH..end - TICKET - 8 * words - 2], &mut bytes);
+                self.bytes = [&bytes, self.packet()].concat();
+            }
         }
-    }
-
-    /// The set and the epoch on its ticket, if it has one.
-    pub fn epoch(&self) -> Option<(u32, u32)> {
-        let (header, end) = self.parts();
-        let number = |at: usize| u32::from_be_bytes(self.bytes[end - at..][..4].try_into().unwrap());
-        (header.visit == VisitId::COPY).then(|| (number(EPOCH + 4), number(EPOCH)))
     }
 }
 

@@ -50,8 +50,6 @@ pub struct World<'a> {
     flying: Vec<Flying>,
     /// Whether a frame has left a port since this was last looked at.
     has_sent: bool,
-    /// The latest epoch that each set has been seen with.
-    epochs: BTreeMap<u32, u32>,
     oracle: Oracle<'a>,
     fault: Option<Fault>,
     score: &'a mut Score,
@@ -62,7 +60,7 @@ impl<'a> World<'a> {
         let (compiled, outbox) = (&scenario.compiled, Outbox::default());
         let truth =
             Vec::from_iter(compiled.switches.iter().map(|program| Switch::new(program.clone(), 1).unwrap()));
-        let (stalled, unnoticed, down, prepared, plans, flying, epochs) = Default::default();
+        let (stalled, unnoticed, down, prepared, plans, flying) = Default::default();
         World {
             controller: Controller::new(compiled, truth.clone().into(), 1),
             stepper: stepper(&compiled.topology, truth.clone().into(), None, &outbox),
@@ -80,7 +78,6 @@ impl<'a> World<'a> {
             plans,
             outbox,
             flying,
-            epochs,
             fault,
             score,
         }
@@ -209,10 +206,7 @@ impl<'a> World<'a> {
                     self.oracle.leave((port, frame.bytes))?
                 }
                 End::Link(_) if is_stalled && frame.has_state_ahead() => {}
-                End::Link(_) => {
-                    self.epochs.extend(frame.epoch().filter(|_| !is_stalled));
-                    self.flying.push(frame);
-                }
+                End::Link(_) => self.flying.push(frame),
             }
         }
         Ok(())
@@ -239,10 +233,7 @@ impl<'a> World<'a> {
         batch.extend(
             self.flying.extract_if(.., |other| (other.from, other.to) == (from, End::Link(to))).take(more),
         );
-        for (frame, fault) in batch.iter_mut().zip(self.fault.into_iter().cycle()) {
-            frame
-                .plant(fault, frame.epoch().and_then(|(set, _)| self.epochs.get(&set).copied()).unwrap_or(0));
-        }
+        self.fault.into_iter().for_each(|fault| batch.iter_mut().for_each(|frame| frame.plant(fault)));
         let frames =
             Vec::from_iter(batch.iter().map(|frame| Frame { bytes: &frame.bytes, offload: Offload::NONE }));
         let (stepper, now) =
