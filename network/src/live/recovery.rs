@@ -156,7 +156,7 @@ fn listen(steward: &Steward, stopped: &Receiver<()>, repair: &Sender<()>) {
             (plan.health.clone(), plan.switches.clone())
         };
         let links =
-            steward.workers.beat(health.silent.iter().copied().collect(), (!is_alarmed).then_some(round));
+            steward.workers.beat(health.silent.iter().copied().collect(), suspicion.loud(&health), round);
         let has_copy = |at: SwitchId| {
             copies::sets(&switches).iter().any(|(set, _)| set.shard != Some(at) && set.switches.contains(&at))
         };

@@ -33,7 +33,13 @@ impl Suspicion {
         }
     }
 
-    /// Whether a switch has just fallen silent, so that all should send on every link.
+    /// The switches that should send on every link: those that went unheard, and those that are down.
+    pub fn loud(&self, health: &Health) -> Vec<SwitchId> {
+        let all = (0..).map(SwitchId).zip(&self.unheard);
+        all.filter(|(at, rounds)| **rounds > 0 || health.down.contains(at)).map(|(at, _)| at).collect()
+    }
+
+    /// Whether a switch has just fallen silent, so that rounds should follow each other quickly.
     pub fn is_alarmed(&self) -> bool {
         self.unheard.iter().any(|rounds| (1..ROUNDS).contains(rounds))
     }

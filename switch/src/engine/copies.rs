@@ -97,7 +97,13 @@ pub fn regroup(
     epoch: u32,
 ) -> Result<Vec<Switch>, VerifyError> {
     let regrouped = |(old, program): (&Switch, &Arc<SwitchProgram>)| {
-        program.verify()?;
+        // The code that runs is the old switch's, so only what is looked up beside it needs a check.
+        let (visits, mut hops) = (&program.directory.visits, program.routes.iter().flatten());
+        let is_alike =
+            (program.switch, visits.len()) == (old.program.switch, old.program.directory.visits.len());
+        if !is_alike || hops.any(|hop| hop.neighbour.index() >= switches.len()) {
+            return Err(VerifyError::Program("the program is for another plan"));
+        }
         let reseated = |role: &Role| match program.replica_sets().find(|set| set.number == role.set.number)? {
             same if *same == role.set => Some(role.clone()),
             set => Some(role.reseated(set.clone(), set.rank_of(program.switch)?, epoch)),

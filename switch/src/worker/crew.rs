@@ -158,11 +158,17 @@ impl Workers {
         self.each(move |worker| worker.install(switches.clone()));
     }
 
-    /// Has each switch that is not `silent` send heartbeats, and its copies of state make up for lost frames. A switch that
-    /// is up sends on the link whose `turn` it is, and without a turn on all. Gives each switch that is not silent with each
-    /// neighbour, and whether it has heard from that since the last call.
-    pub fn beat(&self, silent: Vec<SwitchId>, turn: Option<usize>) -> Vec<(SwitchId, SwitchId, bool)> {
-        self.each(move |worker| worker.beat(&silent, turn)).concat()
+    /// Has each switch that is not `silent` send a heartbeat on the link whose `turn` it is, or if it is `loud` on all, and
+    /// has its copies of state make up for lost frames. Gives each such switch with each neighbour, and whether it has heard
+    /// from that since the last call.
+    pub fn beat(
+        &self,
+        silent: Vec<SwitchId>,
+        loud: Vec<SwitchId>,
+        turn: usize,
+    ) -> Vec<(SwitchId, SwitchId, bool)> {
+        let odd = [silent, loud];
+        self.each(move |worker| worker.beat(&odd, turn)).concat()
     }
 
     /// Puts a tap on a wire, and says whether there is such a wire.

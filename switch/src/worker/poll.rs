@@ -238,10 +238,10 @@ impl Worker {
     }
 
     /// Lets time pass for the copies of state, and does what [`Intake::beat`] does.
-    pub fn beat(&mut self, silent: &[SwitchId], turn: Option<usize>) -> Vec<(SwitchId, SwitchId, bool)> {
+    pub fn beat(&mut self, odd: &[Vec<SwitchId>; 2], turn: usize) -> Vec<(SwitchId, SwitchId, bool)> {
         // The time of the last frame stays, so that an idle worker goes back to sleep at once.
         let last = std::mem::replace(&mut self.intake.exits.now, self.clock.now());
-        let links = self.intake.beat(&self.switches, silent, turn);
+        let links = self.intake.beat(&self.switches, odd, turn);
         if !self.frozen {
             self.intake.tick(&self.switches);
         }

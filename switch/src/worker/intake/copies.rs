@@ -108,16 +108,14 @@ impl Intake {
     pub fn beat(
         &mut self,
         switches: &[Switch],
-        silent: &[SwitchId],
-        turn: Option<usize>,
+        [silent, loud]: &[Vec<SwitchId>; 2],
+        turn: usize,
     ) -> Vec<(SwitchId, SwitchId, bool)> {
-        let (mut links, chosen) = (Vec::new(), turn.map(|turn| self.exits.one_link_each(turn)));
+        let (mut links, chosen) = (Vec::new(), self.exits.one_link_each(turn));
         for (at, wire) in (0..).zip(&mut self.exits.wires) {
             let (switch, has_heard) = (&switches[wire.switch.index()], wire.has_heard());
             if let (End::Link(neighbour), false) = (wire.end, silent.contains(&wire.switch)) {
-                if switch.is_down()
-                    || chosen.as_ref().is_none_or(|chosen| chosen[wire.switch.index()] == Some(at))
-                {
+                if chosen[wire.switch.index()] == Some(at) || loud.contains(&wire.switch) {
                     wire.beat(switch.program().directory.plan);
                 }
                 links.push((wire.switch, neighbour, has_heard));
