@@ -91,7 +91,7 @@ def test_each_experiment_ends_in_a_plot(name, tmp_path):
 
 
 def test_a_replicated_counter_survives_its_switch():
-    with Network("state n at C3 replicas 2 policy main = n[proto]++; assign-egress") as net:
+    with Network(Source("state n at C3 replicas 2 policy main = n[proto]++; assign-egress")) as net:
         net["h1"].run("ping -c 1 h2")
         assert net.crash("C3")["crash"]["lost"] == []
         assert net.restart("C3")["switches_down"] == []

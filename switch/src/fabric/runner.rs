@@ -204,13 +204,7 @@ impl<'f> Runner<'f> {
                 });
                 let switch = &self.fabric.switches[at.index()];
                 let (lead, judged) = (switch.lead(None), self.forwarder.run(switch, packets));
-                let (indices, now) = (indices_of(batch), self.times[usize::from(batch[0]) % ROUND]);
-                match lead {
-                    None => judged.send(self.transit.batch(at, round, index_in(&indices))),
-                    Some(lead) => {
-                        replicate(self.fabric, (lead, now), judged, &mut self.transit, (at, round, &indices))
-                    }
-                }
+                send((self.fabric, &self.times), (lead, judged), &mut self.transit, (at, round, batch));
             }
         }
     }
@@ -226,14 +220,29 @@ impl<'f> Runner<'f> {
             });
             let switch = &self.fabric.switches[at.index()];
             let (lead, judged) = (switch.lead(Some(group)), self.forwarder.run(switch, packets));
-            let (indices, now) = (indices_of(batch), self.times[usize::from(batch[0]) % ROUND]);
-            match lead {
-                None => judged.send(self.transit.batch(at, round, index_in(&indices))),
-                Some(lead) => {
-                    replicate(self.fabric, (lead, now), judged, &mut self.transit, (at, round, &indices))
-                }
-            }
+            send((self.fabric, &self.times), (lead, judged), &mut self.transit, (at, round, batch));
         }
+    }
+}
+
+/// Sends on what has come of a batch, which has these places in the round.
+#[inline(always)]
+fn send<'f>(
+    (fabric, times): (&'f Fabric, &[u64; ROUND]),
+    (lead, judged): (Option<Lead<'f>>, Judged<'_, 'f>),
+    transit: &mut Transit<'f>,
+    (at, round, batch): (SwitchId, &[Arrival<'_>], &[u16]),
+) {
+    let indices = indices_of(batch);
+    match lead {
+        None => judged.send(transit.batch(at, round, index_in(&indices))),
+        Some(lead) => replicate(
+            fabric,
+            (lead, times[index_in(&indices)(0) % ROUND]),
+            judged,
+            transit,
+            (at, round, &indices),
+        ),
     }
 }
 
